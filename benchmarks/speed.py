@@ -15,7 +15,7 @@ from peers import Batch, batch, cvxpy_seconds, daqp_seconds, seconds
 from threadpoolctl import threadpool_limits
 
 import slp_blocks as slp
-from slp_blocks.simulation.plots import COLOURS, MARKERS, STYLE
+from slp_blocks.simulation.report.plots import COLOURS, MARKERS, STYLE
 
 CASES = {
     "8×8": (8, 8),

@@ -6,13 +6,13 @@ and ``slp_blocks.gnuradio``; importing this package loads none of those framewor
 
 from ._version import __version__
 from .channel_files import load_channels
-from .cloud import plot_cloud
-from .constellations import constellation
-from .errors import InfeasibleWarning
-from .jammer import estimate_jammer, improper_covariance, jammer_covariance, jamming
+from .checks.errors import InfeasibleWarning
 from .precoding.precoder import Precoded, precoder
 from .precoding.table import designs
-from .receiver import equalize
+from .receiving.cloud import plot_cloud
+from .receiving.equalizer import equalize
+from .signals.constellations import constellation
+from .signals.jammer import estimate_jammer, improper_covariance, jammer_covariance, jamming
 
 __all__ = [
     "InfeasibleWarning",

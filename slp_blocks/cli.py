@@ -16,8 +16,8 @@ from rich.table import Table
 from rich.text import Text
 
 from ._version import __version__
-from .arguments import count
-from .errors import choose, printable
+from .checks.arguments import count
+from .checks.errors import choose, printable
 from .precoding.table import DESIGNS
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
@@ -65,8 +65,8 @@ def _progress() -> Iterator[Any]:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from .simulation.engines import ENGINES
-    from .simulation.run import run
+    from .simulation.link.engines import ENGINES
+    from .simulation.sweep.run import run
 
     engine = choose("--engine", args.engine, ENGINES)
     workers = None if args.workers is None else count("--workers", args.workers)
@@ -90,7 +90,7 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _plot(args: argparse.Namespace) -> int:
-    from .simulation import plots, results
+    from .simulation.report import plots, results
 
     kind, saved = choose("--format", args.format, ("png", "pdf", "svg")), results.load(args.dir)
     graph = saved["flowgraph"]

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import complex_array
 from .backends import Array, namespace
-from .channel import transmit
-from .constellations import LLR_METHODS
-from .constellations import constellation as find_constellation
-from .errors import choose
-from .jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
+from .checks.arguments import complex_array
+from .checks.errors import choose
 from .precoding.precoder import Precoded, precoder
-from .receiver import equalize
+from .receiving.equalizer import equalize
+from .signals.channel import transmit
+from .signals.constellations import LLR_METHODS
+from .signals.constellations import constellation as find_constellation
+from .signals.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
 
 try:
     import keras

@@ -3,9 +3,10 @@
 import math
 from pathlib import Path
 
-from slp_blocks.simulation import runner, schema
-from slp_blocks.simulation.plan import plan
-from slp_blocks.simulation.statistics import interval
+from slp_blocks.simulation.flowgraph import schema
+from slp_blocks.simulation.report.statistics import interval
+from slp_blocks.simulation.sweep import runner
+from slp_blocks.simulation.sweep.plan import plan
 
 SEEDS, LENGTH = 2000, 100
 CASES = [

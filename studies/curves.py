@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from slp_blocks.simulation.run import run
+from slp_blocks.simulation.sweep.run import run
 
 FLOWGRAPHS, RESULTS = Path(__file__).parent.parent / "flowgraphs", Path("results")
 Rows = list[dict[str, Any]]

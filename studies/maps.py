@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import slp_blocks as slp
-from slp_blocks.simulation.plots import STYLE
+from slp_blocks.simulation.report.plots import STYLE
 
 USERS, NO, JAMMER_POWER, POWER, CONFIDENCE = 3, 1.0, 10.0, 100.0, 0.95
 #: The paper gives no margin for its map. This is ψ = 0 dB.

@@ -5,7 +5,7 @@ import math
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from slp_blocks.simulation.plots import COLOURS, MARKERS, STYLE
+from slp_blocks.simulation.report.plots import COLOURS, MARKERS, STYLE
 from studies.curves import RESULTS, Rows, column, crossing, curve, simulate, table
 
 TARGET = 1e-3

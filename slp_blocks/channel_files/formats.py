@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import limits
 from ..backends import Array
+from ..checks import limits
 
 Box = tuple[slice, ...]
 _PARTS = (("real", "imag"), ("r", "i"), ("re", "im"))

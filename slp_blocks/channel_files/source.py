@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..arguments import count
 from ..backends import Array
-from ..errors import choose, suggest
+from ..checks import limits
+from ..checks.arguments import count
+from ..checks.errors import choose, suggest
 from . import formats
 from .formats import Box, Stored
 

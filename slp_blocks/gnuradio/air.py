@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import count, number
 from ..backends import Array
-from ..channel import transmit
-from ..jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
+from ..checks.arguments import count, number
+from ..signals.channel import transmit
+from ..signals.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
 from .base import Block, FollowingBlock, per_item, port
 from .state import CSI, State, csi
 

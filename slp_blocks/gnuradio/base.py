@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..arguments import count
 from ..backends import Array
+from ..checks.arguments import count
 from .state import CSI, Follower, State
 
 WORK_DONE = -1

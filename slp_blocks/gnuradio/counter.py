@@ -5,9 +5,9 @@ from collections import deque
 import numpy as np
 from gnuradio import gr
 
-from ..arguments import count
 from ..backends import Array
-from ..constellations import constellation as find_constellation
+from ..checks.arguments import count
+from ..signals.constellations import constellation as find_constellation
 from .base import port
 
 

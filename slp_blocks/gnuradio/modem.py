@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arguments import count
 from ..backends import Array
-from ..constellations import constellation as find_constellation
-from ..receiver import equalize
+from ..checks.arguments import count
+from ..receiving.equalizer import equalize
+from ..signals.constellations import constellation as find_constellation
 from .base import Block, FollowingBlock, per_item, port
 from .state import RX, State
 

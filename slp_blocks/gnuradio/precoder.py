@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import count
 from ..backends import Array
+from ..checks.arguments import count
 from ..precoding.precoder import precoder
 from .base import FollowingBlock, buffer_items, port
 from .state import CSI, RX, State, encode

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..arguments import complex_array, real_array, require_finite, require_non_negative
 from ..backends import Array
 from ..backends import numpy as xp
-from ..errors import suggest
-from ..jammer import checked_covariance
+from ..checks.arguments import complex_array, real_array, require_finite, require_non_negative
+from ..checks.errors import suggest
+from ..signals.jammer import checked_covariance
 
 State = dict[str, Array]
 

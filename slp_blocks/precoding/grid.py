@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arguments import require_finite
 from ..backends import Array, namespace
-from ..matrix2 import Matrix2
+from ..checks.arguments import require_finite
+from ..signals.matrix2 import Matrix2
 from ..solvers.problem import SYMBOL_TOLERANCE
 from .precoder import Precoded, Precoder
 from .task import Plan, Task

@@ -3,7 +3,7 @@
 import math
 
 from ..backends import Array
-from ..matrix2 import Matrix2
+from ..signals.matrix2 import Matrix2
 from ..solvers.problem import SOLVED, Solution
 from . import margins
 from .settings import Settings

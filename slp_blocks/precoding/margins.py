@@ -1,7 +1,7 @@
 """The right-hand sides, margin + √ω σ_n, that the symbol-level criteria share."""
 
 from ..backends import Array
-from ..matrix2 import Matrix2
+from ..signals.matrix2 import Matrix2
 from .settings import Settings, checked_margin
 from .task import Task
 

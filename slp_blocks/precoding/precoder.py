@@ -3,11 +3,11 @@
 import warnings
 from typing import Any, NamedTuple
 
-from ..arguments import real_dtype
 from ..backends import Array
-from ..constellations import Constellation, geometry
-from ..constellations import constellation as find_constellation
-from ..errors import InfeasibleWarning, choose, suggest
+from ..checks.arguments import real_dtype
+from ..checks.errors import InfeasibleWarning, choose, suggest
+from ..signals.constellations import Constellation, geometry
+from ..signals.constellations import constellation as find_constellation
 from .settings import settings
 from .table import DESIGNS, LARGEST_MARGIN
 from .task import Plan, Task

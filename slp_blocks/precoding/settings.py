@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import count, number, real_array, require, require_non_negative
 from ..backends import Array, Namespace, namespace
-from ..errors import choose
-from ..geometry import Geometry
+from ..checks.arguments import count, number, real_array, require, require_non_negative
+from ..checks.errors import choose
+from ..signals.geometry import Geometry
 from ..solvers import SOLVERS
 
 

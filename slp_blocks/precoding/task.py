@@ -3,7 +3,8 @@
 from typing import Any, NamedTuple
 
 from .. import solvers
-from ..arguments import (
+from ..backends import Array, namespace
+from ..checks.arguments import (
     common_shape,
     complex_array,
     differ,
@@ -12,10 +13,9 @@ from ..arguments import (
     require_finite,
     require_noise,
 )
-from ..backends import Array, namespace
-from ..constellations import Constellation, geometry
-from ..jammer import checked_covariance
-from ..matrix2 import Matrix2
+from ..signals.constellations import Constellation, geometry
+from ..signals.jammer import checked_covariance
+from ..signals.matrix2 import Matrix2
 from ..solvers.problem import OFF_CONSTELLATION, Problem, Solution, locate
 
 #: G's smaller eigenvalue is at least this fraction of its trace, so that it can be whitened.

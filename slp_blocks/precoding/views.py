@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..backends import Array
-from ..matrix2 import Matrix2
+from ..signals.matrix2 import Matrix2
 from .task import Task
 
 #: G counts as circular where its eigenvalues differ by less than this fraction of its trace.

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from .. import constellations
-from ..arguments import common_shape, complex_array
 from ..backends import Array
-from ..jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
+from ..checks.arguments import common_shape, complex_array
 from ..precoding.precoder import Precoded, precoder
-from ..receiver import equalize
+from ..receiving.equalizer import equalize
+from ..signals import constellations
+from ..signals.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
 from .framework import normal, phy, xp
 
 

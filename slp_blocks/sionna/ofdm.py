@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import differ, real_array
 from ..backends import Array
+from ..checks.arguments import differ, real_array
 from ..precoding.grid import GridPrecoder
 from ..precoding.precoder import Precoded
 from .blocks import DesignBlock

@@ -19,13 +19,11 @@ LAYERS = [
     {"__init__", "cli"},
     {"simulation"},
     {"sionna", "keras", "gnuradio"},
-    {"precoding", "channel_files", "cloud"},
-    {"constellations", "jammer", "receiver", "channel"},
-    {"geometry"},
-    {"solvers"},
-    {"arguments", "matrix2"},
-    {"backends"},
-    {"errors", "limits", "_version"},
+    {"precoding", "receiving"},
+    {"signals"},
+    {"channel_files", "solvers"},
+    {"checks"},
+    {"backends", "_version"},
 ]
 FRAMEWORKS = ("tensorflow", "torch", "keras", "sionna", "gnuradio", "cvxpy", "distributed")
 BLOCKED = f"import sys; sys.modules.update(dict.fromkeys({FRAMEWORKS}))\n"
@@ -63,7 +61,7 @@ def test_the_quickstart_runs_with_every_framework_blocked(tmp_path):
         ("import slp_blocks.sionna", "'torch' extra for Sionna 2, or its 'tf' extra"),
         ("import slp_blocks.keras", "'tf' extra"),
         ("from slp_blocks.gnuradio import Precoder", "gnuradio doctor"),
-        ("import slp_blocks.simulation.cluster", "'cluster' extra"),
+        ("import slp_blocks.simulation.sweep.cluster", "'cluster' extra"),
         (
             "import slp_blocks as s; s.precoder('nc-slp', 'bpsk', solver='cvxpy')([1], [[1]], 1)",
             "'cvxpy' extra",
@@ -87,7 +85,10 @@ def test_the_public_names_stay():
     assert slp.__all__ == released.split()
 
 
-@pytest.mark.parametrize("name", ["constellations", "jammer", "receiver", "precoding.precoder"])
+@pytest.mark.parametrize(
+    "name",
+    ["signals.constellations", "signals.jammer", "receiving.equalizer", "precoding.precoder"],
+)
 def test_docstring_examples(name):
     failed, attempted = doctest.testmod(importlib.import_module(f"slp_blocks.{name}"))
     assert attempted > 0 == failed

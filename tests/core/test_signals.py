@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy.special import logsumexp
 
 import slp_blocks as slp
-from slp_blocks.constellations import NAMES
+from slp_blocks.signals.constellations import NAMES
 from tests.cases import LINEAR, gaussian, link, usable
 
 

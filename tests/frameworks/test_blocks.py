@@ -5,7 +5,7 @@ import pytest
 
 import slp_blocks as slp
 from slp_blocks.backends import numpy as host
-from slp_blocks.constellations import NAMES
+from slp_blocks.signals.constellations import NAMES
 from tests.cases import gaussian, link, relative
 from tests.frameworks.modes import MODES, ON_TORCH, compiled, run, tensor, to_numpy
 

@@ -8,8 +8,10 @@ from xml.etree import ElementTree
 import pytest
 
 from slp_blocks.cli import main
-from slp_blocks.simulation import flowgraph, plots, schema
-from slp_blocks.simulation.plan import plan
+from slp_blocks.simulation.flowgraph import graph as flowgraph
+from slp_blocks.simulation.flowgraph import schema
+from slp_blocks.simulation.report import plots
+from slp_blocks.simulation.sweep.plan import plan
 from tests.cases import ROOT
 from tests.flows import SMALL, command, refusal, rows, saved
 

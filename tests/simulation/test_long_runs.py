@@ -12,8 +12,8 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from slp_blocks.simulation.link import RECORD
-from slp_blocks.simulation.statistics import Tally
+from slp_blocks.simulation.link.chain import RECORD
+from slp_blocks.simulation.report.statistics import Tally
 from studies.coverage import coverage
 from tests.flows import SMALL, command, refusal, rows, saved, start
 

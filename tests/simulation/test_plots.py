@@ -2,7 +2,7 @@
 
 import pytest
 
-from slp_blocks.simulation.plots import figure
+from slp_blocks.simulation.report.plots import figure
 
 
 @pytest.mark.parametrize("low", [0.0, 1e-70, 2e-7, 5e-7])

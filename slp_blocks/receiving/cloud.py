@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import complex_array, number, real_array, require_finite
-from .backends import Array, namespace
-from .constellations import Constellation, geometry
-from .constellations import constellation as find_constellation
-from .jammer import checked_covariance
+from ..backends import Array, namespace
+from ..checks.arguments import complex_array, number, real_array, require_finite
+from ..signals.constellations import Constellation, geometry
+from ..signals.constellations import constellation as find_constellation
+from ..signals.jammer import checked_covariance
 
 
 def _samples(name: str, values: Array) -> Array:

@@ -4,13 +4,13 @@ import hashlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..backends import Array
-from ..channel_files import ChannelFile
-from . import flowgraph
-from .link import Job
-from .scenario import Scenario, scenario
-from .schema import FILE_KEYS, Table
-from .statistics import Tally, rounded
+from ...backends import Array
+from ...channel_files import ChannelFile
+from ..flowgraph import graph as flowgraph
+from ..flowgraph.scenario import Scenario, scenario
+from ..flowgraph.schema import FILE_KEYS, Table
+from ..link.chain import Job
+from ..report.statistics import Tally, rounded
 
 
 @dataclass(eq=False)

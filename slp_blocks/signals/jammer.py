@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import (
+from ..backends import Array, Namespace, namespace
+from ..checks.arguments import (
     common_shape,
     complex_array,
     count,
@@ -17,7 +18,6 @@ from .arguments import (
     require_noise,
     require_non_negative,
 )
-from .backends import Array, Namespace, namespace
 from .matrix2 import Matrix2
 
 #: The asymmetry and negative eigenvalue, relative to the trace, that rounding can explain.

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..backends import Array
+from ...backends import Array
 
 #: Draws share a generator until they need this many numbers: making one takes 10 µs.
 #: Stored results depend on it, as on the numbering of the streams.

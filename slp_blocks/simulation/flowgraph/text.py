@@ -6,10 +6,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .. import limits
-from ..errors import suggest
+from ...checks import limits
+from ...checks.errors import suggest
 
-SHIPPED = Path(__file__).parent.parent / "flowgraphs"
+SHIPPED = Path(__file__).parents[2] / "flowgraphs"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import (
+from ..backends import Array, Namespace, namespace
+from ..checks.arguments import (
     common_shape,
     complex_array,
     real_array,
@@ -13,8 +14,7 @@ from .arguments import (
     require,
     require_finite,
 )
-from .backends import Array, Namespace, namespace
-from .errors import choose
+from ..checks.errors import choose
 from .geometry import Geometry
 
 _KINDS = {

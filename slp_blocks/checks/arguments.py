@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .backends import Array, Namespace, namespace
+from ..backends import Array, Namespace, namespace
 
 
 def _convert(xp: Namespace, name: str, value: Any, like: Array) -> Array:

@@ -1,8 +1,8 @@
 """What a user does before the demapper."""
 
-from .arguments import common_shape, complex_array, differ, real_array, require_finite
-from .backends import Array, namespace
-from .matrix2 import Matrix2
+from ..backends import Array, namespace
+from ..checks.arguments import common_shape, complex_array, differ, real_array, require_finite
+from ..signals.matrix2 import Matrix2
 
 
 def equalize(y: Array, rx: Array) -> Array:

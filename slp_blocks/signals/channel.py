@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from .arguments import (
+from ..backends import Array, namespace
+from ..checks.arguments import (
     common_shape,
     complex_array,
     differ,
@@ -11,7 +12,6 @@ from .arguments import (
     require_finite,
     require_noise,
 )
-from .backends import Array, namespace
 
 
 def transmit(x: Array, h: Array, no: Array, normal: Callable[..., Array]) -> Array:

@@ -10,9 +10,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from ..flowgraph.schema import Table
+from ..report.statistics import Tally
 from .plan import Row
-from .schema import Table
-from .statistics import Tally
 
 FORMAT = 1
 CHECKPOINT, LOCK = "checkpoint.json", ".lock"

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..channel_files import ChannelFile
-from ..constellations import constellation, geometry
-from ..errors import suggest
-from ..precoding.precoder import precoder
-from ..precoding.table import DESIGNS
-from .flowgraph import ARGUMENT, NOT_ARGUMENTS
+from ...channel_files import ChannelFile
+from ...checks import limits
+from ...checks.errors import suggest
+from ...precoding.precoder import precoder
+from ...precoding.table import DESIGNS
+from ...signals.constellations import constellation, geometry
+from .graph import ARGUMENT, NOT_ARGUMENTS
 from .schema import FILE_KEYS, Table
 
 BLOCK_LENGTH, NO = 200, 1.0

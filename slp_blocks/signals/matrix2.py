@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .backends import Array, Namespace
+from ..backends import Array, Namespace
 
 
 class Matrix2(NamedTuple):

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from ..errors import choose, printable
-from . import folder
+from ...checks.errors import choose, printable
+from ..flowgraph.schema import Table
+from ..sweep import folder
 from .results import MEASURES
-from .schema import Table
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart. Markers serve in grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from .. import limits
-from ..errors import suggest
-from ..precoding.table import DESIGNS
+from ...checks import limits
+from ...checks.errors import suggest
+from ...precoding.table import DESIGNS
 from . import schema, text
 from .schema import Table
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array
-from ..constellations import constellation
-from ..precoding.precoder import Precoded, precoder
-from ..receiver import equalize
-from .scenario import Scenario
+from ...backends import Array
+from ...precoding.precoder import Precoded, precoder
+from ...receiving.equalizer import equalize
+from ...signals.constellations import constellation
+from ..flowgraph.scenario import Scenario
 
 ENGINES = ("auto", "sionna", "numpy")
 
@@ -38,8 +38,8 @@ class SionnaEngine:
 
     def __init__(self, modulation: str, code: tuple[int, int] | None) -> None:
         os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
-        from .. import sionna as blocks
-        from ..sionna.framework import phy, xp
+        from ... import sionna as blocks
+        from ...sionna.framework import phy, xp
 
         self._blocks, self._xp = blocks, xp
         double = {"precision": "double"}

@@ -4,9 +4,13 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
-from . import engines, flowgraph, folder, plots, results, runner, text
+from ..flowgraph import graph as flowgraph
+from ..flowgraph import text
+from ..flowgraph.schema import Table
+from ..link import engines
+from ..report import plots, results
+from . import folder, runner
 from .plan import Row, channel_digest, plan
-from .schema import Table
 
 
 def _workers(count: int | None, scheduler: str | None) -> AbstractContextManager[runner.Workers]:

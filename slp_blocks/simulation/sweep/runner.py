@@ -5,8 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, Protocol
 
-from ..backends import Array
-from .link import Job, simulate
+from ...backends import Array
+from ..link.chain import Job, simulate
 from .plan import Row
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
 
-from ..backends import Array
-from .schema import Table
+from ...backends import Array
+from ..flowgraph.schema import Table
 
 #: The median power comes from a histogram, so that memory does not grow with the draws.
 BINS_PER_DB = 100

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends import Array
-from ..backends import numpy as xp
-from ..constellations import constellation
-from ..errors import InfeasibleWarning
-from ..jammer import draw_jamming, estimate_jammer, improper_covariance, jammer_covariance
+from ...backends import Array
+from ...backends import numpy as xp
+from ...checks.errors import InfeasibleWarning
+from ...signals.constellations import constellation
+from ...signals.jammer import draw_jamming, estimate_jammer, improper_covariance, jammer_covariance
+from ..flowgraph.scenario import Scenario
 from .draws import Draws, Stream
 from .engines import engine
-from .scenario import Scenario
 
 #: What is counted in each draw. ``power`` is the mean of ‖x‖².
 RECORD = np.dtype(

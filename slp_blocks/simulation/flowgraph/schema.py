@@ -4,13 +4,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from .. import limits
-from ..arguments import number
-from ..channel_files.source import NORMALIZATIONS
-from ..constellations import NAMES
-from ..errors import choose, suggest
-from ..precoding.table import DESIGNS
-from ..solvers import SOLVERS
+from ...channel_files.source import NORMALIZATIONS
+from ...checks import limits
+from ...checks.arguments import number
+from ...checks.errors import choose, suggest
+from ...precoding.table import DESIGNS
+from ...signals.constellations import NAMES
+from ...solvers import SOLVERS
 
 Table = dict[str, Any]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .backends import Array, Namespace
-from .solvers.problem import LOOKUP_CELLS, LOOKUP_RADIUS, Regions
+from ..backends import Array, Namespace
+from ..solvers.problem import LOOKUP_CELLS, LOOKUP_RADIUS, Regions
 
 
 def _plane(z: Array) -> Array:

@@ -10,9 +10,9 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
-from .._version import __version__
-from ..backends import Array
-from .link import Job, simulate
+from ..._version import __version__
+from ...backends import Array
+from ..link.chain import Job, simulate
 
 try:
     import dask

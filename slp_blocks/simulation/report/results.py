@@ -9,10 +9,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from .._version import __version__
-from . import folder
-from .plan import Row
-from .schema import Table
+from ..._version import __version__
+from ..flowgraph.schema import Table
+from ..sweep import folder
+from ..sweep.plan import Row
 from .statistics import decibels, interval, rounded
 
 CSV, JSON = "results.csv", "results.json"

@@ -1,0 +1,1 @@
+"""The checks, errors and size limits that every part shares."""

@@ -1,0 +1,1 @@
+"""What both ends of the link know: constellations, the jammer, the channel and the noise."""

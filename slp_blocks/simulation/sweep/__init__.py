@@ -1,0 +1,1 @@
+"""Which draws are simulated where and when, and what survives an interruption."""
