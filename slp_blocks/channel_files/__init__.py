@@ -1,5 +1,7 @@
-"""Channels from users' files."""
+"""Channels from users' files and arrays."""
 
-from .source import ChannelFile, load_channels
+from .file import ChannelFile, load_channels
+from .memory import ChannelArray
+from .source import ChannelSource
 
-__all__ = ["ChannelFile", "load_channels"]
+__all__ = ["ChannelArray", "ChannelFile", "ChannelSource", "load_channels"]

@@ -25,6 +25,7 @@ class Stored(NamedTuple):
     shape: tuple[int, ...]
     read: Callable[[Box], Array]
     from_matlab: bool = False
+    is_real: bool = False
 
 
 def _parts(dtype: Any) -> tuple[str, str] | None:

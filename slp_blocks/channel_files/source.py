@@ -1,10 +1,8 @@
-"""A file's array as a sequence of channel draws, read a few at a time."""
+"""A stored array as a sequence of channel draws, read a few at a time."""
 
 import math
-import os
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,25 +10,13 @@ import numpy as np
 from ..backends import Array
 from ..checks import limits
 from ..checks.arguments import count
-from ..checks.errors import choose, suggest
-from . import formats
+from ..checks.errors import choose
+from .axes import ROLES, roles
 from .formats import Box, Stored
 
-AXES, NORMALIZATIONS = ("draw", "user", "antenna"), ("none", "user", "draw")
+NORMALIZATIONS = ("none", "user", "draw")
 #: Entries read at once.
 PIECE = 2**21
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except FileNotFoundError:
-        raise ValueError(f"path = {str(path)!r} does not exist. Correct the path.") from None
-    except Exception as error:  # Each library fails in its own way on a damaged file.
-        reason = str(error).rstrip(".") or type(error).__name__
-        remedy = "" if "limit" in reason else " Check the file, or save it again."
-        raise ValueError(f"path = {str(path)!r} cannot be read: {reason}.{remedy}") from error
 
 
 def _boxes(shape: Sequence[int], start: int, stop: int) -> Iterator[Box]:
@@ -48,55 +34,10 @@ def _boxes(shape: Sequence[int], start: int, stop: int) -> Iterator[Box]:
         start = (index + rows) * inner if rows else index * inner + end
 
 
-def _select(found: dict[str, Stored], variable: Any, path: Path) -> list[Stored]:
-    listing = ", ".join(f"{name} {array.shape}" for name, array in found.items())
-    holds = f"{path.name} holds {listing or 'no numeric array (objects are never unpickled)'}."
-    if variable is None:
-        candidates = [a for a in found.values() if math.prod(a.shape) > 1] or list(found.values())
-        if len(candidates) != 1:
-            raise ValueError(
-                f"variable is needed: {holds} Name one array, or the real and the imaginary one "
-                'as ["re", "im"].'
-            )
-        return candidates
-    names = [variable] if isinstance(variable, str) else variable
-    if not isinstance(names, (list, tuple)) or len(names) not in (1, 2):
-        raise ValueError(
-            f"variable = {variable!r} must be a name, or two: real and imaginary part."
-        )
-    chosen = []
-    for name in names:
-        key = str(name).strip("/").replace("/", ".")
-        if key not in found:
-            raise ValueError(f"variable = {name!r} is not there: {holds} {suggest(key, found)}")
-        chosen.append(found[key])
-    if chosen[0].shape != chosen[-1].shape or (len(chosen) == 2 and chosen[0] is chosen[1]):
-        raise ValueError(f"variable = {variable!r} must be two arrays of one shape, but {holds}")
-    return chosen
-
-
-def _roles(axes: Any, stored: Stored) -> list[str]:
-    rank = len(stored.shape)
-    if axes is None:
-        axes = AXES[1:] if rank == 2 else AXES
-    if not isinstance(axes, (list, tuple)):
-        raise ValueError(f"axes = {axes!r} must be a list, such as {list(AXES)}.")
-    plain = [a.lower().removesuffix("s") if isinstance(a, str) else a for a in axes]
-    roles = [choose("axes", axis, AXES) for axis in plain]
-    # MATLAB drops trailing axes of size 1.
-    fits = len(roles) == rank or (stored.from_matlab and len(roles) > rank)
-    if not fits or roles.count("user") != 1 or roles.count("antenna") != 1:
-        raise ValueError(
-            f"axes = {roles} does not fit the array of shape {stored.shape}. Name each axis: "
-            "'user' and 'antenna' once, and 'draw' for all others."
-        )
-    return roles
-
-
-def _first(name: str, wanted: Any, available: int, limit: int) -> int:
+def _first(name: str, wanted: Any, available: int, limit: int, holder: str) -> int:
     size = available if wanted is None else count(name, wanted)
     if size > available:
-        raise ValueError(f"{name} = {size}, but the file has {available}. Lower it, or check axes.")
+        raise ValueError(f"{name} = {size}, but {holder} has {available}. Lower it, or check axes.")
     if size > limit:
         raise ValueError(
             f"{name} = {size} is over the limit of {limit}. Check axes, or lower {name}."
@@ -104,116 +45,94 @@ def _first(name: str, wanted: Any, available: int, limit: int) -> int:
     return size
 
 
-class ChannelFile:
-    """See :func:`load_channels` for the arguments. ``draws`` counts the valid draws."""
+class ChannelSource(ABC):
+    """Draws [users, antennas], or [users, antennas, subcarriers] unless ``subcarriers`` is None.
+
+    After :meth:`check`, ``draws`` counts the valid ones.
+    """
+
+    #: What messages call the source.
+    _holder: str
 
     def __init__(
-        self,
-        path: str | os.PathLike[str],
-        variable: Any = None,
-        axes: Any = None,
-        users: int | None = None,
-        antennas: int | None = None,
-        normalize: str = "none",
+        self, name: str, stored: Stored, axes: Any, users: Any, antennas: Any, normalize: str
     ) -> None:
-        self.path, self._normalize = Path(path), choose("normalize", normalize, NORMALIZATIONS)
-        with _reading(self.path):
-            found = formats.arrays(self.path)
-        self._parts = _select(found, variable, self.path)
-        self._roles = _roles(axes, self._parts[0])
-        self._shape = (*self._parts[0].shape, *[1] * len(self._roles))[: len(self._roles)]
-        if 0 in self._shape:
-            raise ValueError(f"The array in {self.path.name} has shape {self._shape}. It is empty.")
-        self._draw_axes = [i for i, role in enumerate(self._roles) if role == "draw"]
-        self._matrix_axes = [self._roles.index("user"), self._roles.index("antenna")]
-        rows, columns = [self._shape[axis] for axis in self._matrix_axes]
-        self.users = _first("users", users, rows, limits.USERS)
-        self.antennas = _first("antennas", antennas, columns, limits.ANTENNAS)
-        what = f"The array of shape {self._shape} in {self.path.name}"
-        limits.check_bytes(what, 16 * math.prod(self._shape), limits.FILE_BYTES, "Split the file.")
-        self.draws = math.prod(self._shape[axis] for axis in self._draw_axes)
-        self._piece = max(1, PIECE // (self.users * self.antennas))
+        self.name, self._stored = name, stored
+        self._normalize = choose("normalize", normalize, NORMALIZATIONS)
+        if 0 in stored.shape:
+            raise ValueError(f"The array in {name} has shape {stored.shape}. It is empty.")
+        named = roles(axes, stored.shape, stored.is_real, stored.from_matlab)
+        shape = (*stored.shape, *[1] * len(named))[: len(named)]
+        size = dict(zip(named, shape, strict=True))
+        self._order = sorted(range(len(named)), key=lambda axis: ROLES.index(named[axis]))
+        self._draw_shape = [shape[axis] for axis in self._order if named[axis] == "draw"]
+        self._has_parts = "part" in named
+
+        self.draws = math.prod(self._draw_shape)
+        self.users = _first("users", users, size["user"], limits.USERS, self._holder)
+        self.antennas = _first("antennas", antennas, size["antenna"], limits.ANTENNAS, self._holder)
+        self.subcarriers: int | None = size.get("subcarrier")
+        #: The shape of one draw.
+        self.shape = tuple(n for n in (self.users, self.antennas, self.subcarriers) if n)
+        what = f"The array of shape {shape} in {name}"
+        limits.check_bytes(what, 16 * math.prod(shape), limits.FILE_BYTES, "Split the file.")
+        remedy = "Check axes, or select fewer users or antennas."
+        draw_bytes = 16 * math.prod(self.shape)
+        limits.check_bytes(f"One draw in {name}", draw_bytes, limits.MEMORY_BYTES, remedy)
+        self._piece = max(1, PIECE // math.prod(self.shape))
         # For each invalid draw, the number of valid ones before it.
         self._gaps = np.zeros(0, np.int64)
 
+    @abstractmethod
+    def digest(self) -> str:
+        """The SHA-256 by which a checkpoint knows these channels again."""
+
     def check(self, skip_invalid: bool) -> None:
-        """Reads the file once, to refuse or to drop the draws with NaN or infinity."""
+        """Reads everything once, to refuse or to drop the draws with NaN or infinity."""
         if not isinstance(skip_invalid, (bool, np.bool_)):
             raise ValueError(f"skip_invalid = {skip_invalid!r} must be true or false.")
-        invalid = []
-        for start in range(0, self.draws, self._piece):
-            h = self._stored(start, min(start + self._piece, self.draws))
-            invalid.append(start + np.flatnonzero(~np.isfinite(h).all(axis=(1, 2))))
+        total, invalid = math.prod(self._draw_shape), []
+        for start in range(0, total, self._piece):
+            h = self._fetch(start, min(start + self._piece, total))
+            is_valid = np.isfinite(h).reshape(len(h), -1).all(axis=1)
+            invalid.append(start + np.flatnonzero(~is_valid))
         bad = np.concatenate(invalid)
-        if len(bad) == self.draws or (len(bad) and not skip_invalid):
-            remedy = "." if len(bad) == self.draws else ", or set skip_invalid to drop them."
+        if len(bad) == total or (len(bad) and not skip_invalid):
+            remedy = "." if len(bad) == total else ", or set skip_invalid to drop them."
             raise ValueError(
-                f"{len(bad)} of the {self.draws} draws in {self.path.name} hold NaN or infinity, "
-                f"first draw {bad[0]} (from 0). Repair the file{remedy}"
+                f"{len(bad)} of the {total} draws in {self.name} hold NaN or infinity, "
+                f"first draw {bad[0]} (from 0). Repair {self._holder}{remedy}"
             )
-        self._gaps, self.draws = bad - np.arange(len(bad)), self.draws - len(bad)
+        self._gaps, self.draws = bad - np.arange(len(bad)), total - len(bad)
 
-    def _stored(self, start: int, stop: int) -> Array:
+    def _fetch(self, start: int, stop: int) -> Array:
+        """Stored draws ``start`` to ``stop``, valid or not."""
+        one_draw = [slice(0, size) for size in self.shape] + [slice(0, 2)] * self._has_parts
         pieces = []
-        for slices in _boxes([self._shape[axis] for axis in self._draw_axes], start, stop):
-            order = [*self._draw_axes, *self._matrix_axes]
-            wanted = [*slices, slice(0, self.users), slice(0, self.antennas)]
-            box = tuple(wanted[order.index(axis)] for axis in range(len(order)))
-            with _reading(self.path):
-                values = [part.read(box[: len(part.shape)]) for part in self._parts]
-            if len(values) == 2 and any(np.iscomplexobj(part) for part in values):
-                raise ValueError("variable names two arrays, but one is complex. Name that alone.")
-            h = np.array(values[0], np.complex128)
-            if len(values) == 2:
-                h.imag = values[1]
-            h = h.reshape([part.stop - part.start for part in box]).transpose(order)
-            pieces.append(h.reshape(-1, self.users, self.antennas))
-        return np.concatenate(pieces)
+        for draws in _boxes(self._draw_shape, start, stop):
+            wanted = [*draws, *one_draw]
+            box = tuple(wanted[self._order.index(axis)] for axis in range(len(wanted)))
+            values = self._stored.read(box[: len(self._stored.shape)])
+            values = values.reshape([part.stop - part.start for part in box]).transpose(self._order)
+            if self._has_parts:
+                values = np.ascontiguousarray(values, np.float64).view(np.complex128)
+            pieces.append(values.reshape(-1, *self.shape))
+        return np.concatenate(pieces, dtype=np.complex128)
+
+    def _normalized(self, h: Array) -> Array:
+        if self._normalize == "none":
+            return h
+        over = tuple(range(2 if self._normalize == "user" else 1, h.ndim))
+        gain = np.mean(np.abs(h) ** 2, axis=over, keepdims=True)
+        return h / np.sqrt(np.where(gain > 0, gain, 1))
 
     def read(self, start: int, stop: int) -> Array:
         """Valid draws ``start`` to ``stop``, which begin again after the last one."""
         index, repeats = np.unique(np.arange(start, stop) % self.draws, return_inverse=True)
         index += np.searchsorted(self._gaps, index, side="right")
-        h = np.empty((len(index), self.users, self.antennas), np.complex128)
+        h = np.empty((len(index), *self.shape), np.complex128)
         edges = np.flatnonzero((np.diff(index // self._piece) != 0) | (np.diff(index) > 64)) + 1
         for first, run in zip([0, *edges], np.split(index, edges), strict=True):
-            part = self._stored(int(run[0]), int(run[-1]) + 1)[run - run[0]]
-            if self._normalize != "none":
-                over = 2 if self._normalize == "user" else (1, 2)
-                gain = np.mean(np.abs(part) ** 2, axis=over, keepdims=True)
-                part /= np.sqrt(np.where(gain > 0, gain, 1))
-            h[first : first + len(run)] = part
+            part = self._fetch(int(run[0]), int(run[-1]) + 1)[run - run[0]]
+            h[first : first + len(run)] = self._normalized(part)
         return h if (start, stop) == (0, self.draws) else h[repeats]
-
-
-def load_channels(
-    path: str | os.PathLike[str],
-    *,
-    variable: str | Sequence[str] | None = None,
-    axes: Sequence[str] | None = None,
-    users: int | None = None,
-    antennas: int | None = None,
-    normalize: str = "none",
-    skip_invalid: bool = False,
-) -> Array:
-    """Channels [draws, users, antennas], complex128, from MATLAB, HDF5, NetCDF or NumPy files.
-
-    ``variable``
-        The array: a name, a path such as ``"sim.H"``, or a pair ``["re", "im"]``. Optional where
-        the file holds one array.
-    ``axes``
-        Each stored axis as ``"draw"``, ``"user"`` or ``"antenna"``, by default in that order.
-        Several may be ``"draw"``. For MATLAB files, in the order that MATLAB's ``size`` shows.
-    ``users``, ``antennas``
-        Keep only the first so many.
-    ``normalize``
-        Unit mean gain for each ``"user"`` in each draw, or for each ``"draw"``.
-    ``skip_invalid``
-        Drop draws with NaN or infinity. Otherwise they are an error.
-    """
-    file = ChannelFile(path, variable, axes, users, antennas, normalize)
-    size = 16 * file.draws * file.users * file.antennas
-    remedy = "Select fewer users or antennas, or run a flowgraph, which reads piece by piece."
-    limits.check_bytes(f"Loading {file.path.name}", size, limits.MEMORY_BYTES, remedy)
-    file.check(skip_invalid)
-    return file.read(0, file.draws)

@@ -1,5 +1,6 @@
 """Each format, in files that its own library wrote."""
 
+import hashlib
 import pickle
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pytest
 from scipy.io import savemat
 
 import slp_blocks as slp
+from slp_blocks.channel_files import ChannelArray, ChannelFile
 from tests.cases import gaussian
 from tests.flows import SMALL, command, rows
 
@@ -88,6 +90,38 @@ def test_axes_and_subcarriers(load):
     stored = H.reshape(2, 3, 3, 4).transpose(3, 0, 2, 1)
     found = load(stored, axes=["antenna", "draw", "user", "draw"], users=2, antennas=3)
     assert np.array_equal(found, H[:, :2, :3])
+
+
+def test_a_subcarrier_axis_comes_last(load):
+    wideband = H.reshape(2, 3, 3, 4)
+    found = load(wideband, axes=["draw", "subcarrier", "user", "antenna"], normalize="user")
+    gain = np.mean(abs(wideband) ** 2, axis=(1, 3), keepdims=True)
+    np.testing.assert_allclose(found, np.moveaxis(wideband / np.sqrt(gain), 1, 3))
+
+
+def test_an_array_in_memory_is_read_like_a_file():
+    h = np.ma.masked_array(H.copy())
+    h[1, 0, 0] = np.ma.masked
+    source = ChannelArray(h, users=2)
+    with pytest.raises(ValueError, match=r"1 of the 6 draws in h .* skip_invalid"):
+        source.check(False)
+    source.check(True)
+    assert np.array_equal(source.read(3, 7), H[[4, 5, 0, 2], :2])
+    assert source.subcarriers is None
+    assert ChannelArray(H.reshape(2, 3, 3, 4)).subcarriers == 4
+
+
+@pytest.mark.parametrize("h", ["h.mat", None, [[1, 2], [3]], H[0, 0], H.real > 0])
+def test_what_is_no_array_of_channels(h):
+    with pytest.raises(ValueError, match="is no array of channels"):
+        ChannelArray(h)
+
+
+def test_digests(tmp_path):
+    np.save(path := tmp_path / "h.npy", H)
+    assert ChannelFile(path).digest() == hashlib.sha256(path.read_bytes()).hexdigest()
+    assert ChannelArray(H).digest() == ChannelArray(np.asfortranarray(H)).digest()
+    assert len({ChannelArray(h).digest() for h in (H, H.conj(), H.reshape(3, 6, 4))}) == 3
 
 
 def test_draws_with_nan(load):
