@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from ...checks.errors import choose, printable
 from ..flowgraph.schema import Table
-from ..sweep import folder
-from .results import MEASURES
+from . import files
+from .columns import MEASURES
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart. Markers serve in grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
@@ -137,5 +137,5 @@ def save(out: Path, graph: Table, rows: list[Table], kind: str = "png") -> list[
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure(graph, rows, plot).savefig(data, format=kind)
         paths.append(out / f"{name}.{kind}")
-        folder.write(paths[-1], data.getvalue())
+        files.write(paths[-1], data.getvalue())
     return paths

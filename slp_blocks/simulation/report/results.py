@@ -1,4 +1,4 @@
-"""From tallies to ``results.csv`` and ``results.json``."""
+"""From rows to ``results.csv`` and ``results.json``."""
 
 import csv
 import io
@@ -11,44 +11,9 @@ from typing import Any
 
 from ..._version import __version__
 from ..flowgraph.schema import Table
-from ..sweep import folder
-from ..sweep.plan import Row
-from .statistics import decibels, interval, rounded
+from . import files
 
 CSV, JSON = "results.csv", "results.json"
-MEASURES = (
-    "blocks", "bits", "bit_errors", "ber", "ber_low", "ber_high", "ser", "worst_user_ber",
-    "worst_user_ser", "bler", "power_db", "median_power_db", "ee", "infeasible",
-)  # fmt: skip
-
-
-def _summary(row: Row) -> Table:
-    tally, link, draws = row.tally, row.scenario, row.tally.draws
-    bits, power = link.users * link.bits, tally.power / draws
-    low, high = interval(draws, tally.bit_errors, tally.bit_error_squares, bits)
-    bler = tally.block_errors / (draws * link.users)
-    summary = {
-        "label": row.label,
-        "design": link.design,
-        **row.swept,
-        "blocks": draws,
-        "bits": draws * bits,
-        "bit_errors": tally.bit_errors,
-        "ber": tally.bit_errors / (draws * bits),
-        "ber_low": rounded(low),
-        "ber_high": rounded(high),
-        "ser": tally.symbol_errors / (draws * link.users * link.length),
-        "worst_user_ber": tally.worst_bit_errors / (draws * link.bits),
-        "worst_user_ser": tally.worst_symbol_errors / (draws * link.length),
-        "bler": bler,
-        "power_db": round(float(decibels(power)), 8) + 0.0,
-        "median_power_db": tally.median_power_db(),
-        "ee": rounded((1 - bler) * bits / link.length / power) if power else 0.0,
-        "infeasible": tally.infeasible,
-    }
-    if row.rules:
-        summary["stopped_by"] = "+".join(row.rules) if tally.stopped else "blocks"
-    return summary
 
 
 def _cell(value: Any) -> Any:
@@ -67,26 +32,24 @@ def _versions(engine: str) -> Table:
     return found
 
 
-def save(out: Path, graph: Table, engine: str, digest: str | None, rows: list[Row]) -> Table:
-    """Writes both files, curve by curve, and returns the content of the JSON one."""
-    curves = len(graph["precoder"])
-    summaries = [_summary(row) for curve in range(curves) for row in rows[curve::curves]]
+def save(out: Path, graph: Table, engine: str, digest: str | None, rows: list[Table]) -> Table:
+    """Writes both files, and returns the content of the JSON one."""
     results = {
-        "format": folder.FORMAT,
+        "format": files.FORMAT,
         "versions": _versions(engine),
         "engine": engine,
         "flowgraph": graph,
         "channel_sha256": digest,
-        "rows": summaries,
+        "rows": rows,
     }
     text = io.StringIO()
-    csv.writer(text).writerows([summaries[0], *[map(_cell, row.values()) for row in summaries]])
-    folder.write(out / CSV, text.getvalue().encode())
-    folder.write(out / JSON, json.dumps(results, indent=1, allow_nan=False).encode())
+    csv.writer(text).writerows([rows[0], *[map(_cell, row.values()) for row in rows]])
+    files.write(out / CSV, text.getvalue().encode())
+    files.write(out / JSON, json.dumps(results, indent=1, allow_nan=False).encode())
     return results
 
 
 def load(out: Path) -> Table:
     if not (out / JSON).is_file():
         raise ValueError(f"{out} has no {JSON}. Name the --out folder of a finished run.")
-    return folder.read(out / JSON, "flowgraph", "rows")
+    return files.read(out / JSON, "flowgraph", "rows")

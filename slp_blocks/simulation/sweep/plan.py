@@ -10,6 +10,7 @@ from ..flowgraph import graph as flowgraph
 from ..flowgraph.scenario import Scenario, scenario
 from ..flowgraph.schema import FILE_KEYS, Table
 from ..link.chain import Job
+from ..report import columns
 from ..report.statistics import Tally, rounded
 
 
@@ -54,6 +55,9 @@ class Row:
         tally = replace(self.tally, power_bins=dict(self.tally.power_bins))
         tally.add(records, self.rules, self.scenario.users * self.scenario.bits)
         self.tally = tally
+
+    def summary(self) -> Table:
+        return columns.summary(self.label, self.swept, self.scenario, self.tally, self.rules)
 
     def job(self, engine: str, start: int, chunks: int) -> Job:
         size = self.scenario.chunk

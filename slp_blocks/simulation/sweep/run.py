@@ -9,7 +9,8 @@ from ..flowgraph import text
 from ..flowgraph.schema import Table
 from ..link import engines
 from ..report import plots, results
-from . import folder, runner
+from . import runner
+from .checkpoint import Checkpoint, locked
 from .plan import Row, channel_digest, plan
 
 
@@ -37,8 +38,8 @@ def run(
     rows = plan(graph, path.parent)
     digest, pool = channel_digest(rows), _workers(workers, scheduler)
 
-    with folder.locked(out):
-        checkpoint = folder.Checkpoint(out, graph, digest, rows)
+    with locked(out):
+        checkpoint = Checkpoint(out, graph, digest, rows)
         if engine == "auto":
             engine = checkpoint.engine or engines.default_engine()
         checkpoint.resume(engine, outputs)
@@ -59,7 +60,9 @@ def run(
                             checkpoint.save()
                     raise
                 checkpoint.save()
-        found = results.save(out, graph, engine, digest, rows)
+        curves = len(graph["precoder"])
+        summaries = [row.summary() for curve in range(curves) for row in rows[curve::curves]]
+        found = results.save(out, graph, engine, digest, summaries)
         return found, [
             out / results.CSV,
             out / results.JSON,

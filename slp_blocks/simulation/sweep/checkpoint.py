@@ -1,7 +1,6 @@
-"""A run's output folder: its lock, its checkpoint, and writes that are whole or not at all."""
+"""A run's output folder: its lock, and the checkpoint that lets the run continue."""
 
 import json
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,45 +10,14 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ..flowgraph.schema import Table
+from ..report.files import FORMAT, read, write
 from ..report.statistics import Tally
 from .plan import Row
 
-FORMAT = 1
 CHECKPOINT, LOCK = "checkpoint.json", ".lock"
 #: Seconds between checkpoints, unless that would spend more than this share of the time on them.
 INTERVAL, OVERHEAD = 1.0, 0.02
 _ELSEWHERE = "Nothing was changed. Choose another --out, or delete the folder to start again."
-
-
-def write(path: Path, data: bytes) -> None:
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def read(path: Path, *keys: str) -> Table:
-    """One of our JSON files, which must have ``keys``."""
-    try:
-        content = json.loads(path.read_bytes())
-        version = content["format"]
-        complete = all(key in content for key in keys)
-    except (ValueError, KeyError, TypeError):
-        version, complete = FORMAT, False
-    if version != FORMAT:
-        raise ValueError(f"{path} has format {version!r}, not {FORMAT}. Upgrade slp-blocks.")
-    if not complete:
-        raise ValueError(
-            f"{path} is damaged, or not from slp-blocks. Restore it, or use another folder."
-        )
-    return content
 
 
 @contextmanager
