@@ -1,0 +1,12 @@
+"""The whole chain as Keras 3 layers, on the TensorFlow or the torch backend.
+
+Import this module before ``keras.saving.load_model``, so that Keras knows the layers.
+"""
+
+from .air import Channel, ImproperJammer
+from .air import JammerCovariance as JammerCovariance
+from .modem import Demapper, Mapper
+from .precoder import Precoder
+from .receivers import Equalizer
+
+__all__ = ["Channel", "Demapper", "Equalizer", "ImproperJammer", "Mapper", "Precoder"]

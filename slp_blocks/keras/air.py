@@ -1,0 +1,76 @@
+"""What happens between the antennas: the channel, the noise and the jammer."""
+
+from typing import Any
+
+from ..backends import Array
+from ..signals.channel import transmit
+from ..signals.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
+from .base import Layer, RandomLayer, broadcast, tensor
+from .framework import keras, register, xp
+
+
+@register
+class Channel(RandomLayer):
+    """``(x, h, no)`` to h x plus circular noise of variance ``no``, a scalar or [..., K]."""
+
+    def __init__(self, seed: int | None = None, **kwargs: Any) -> None:
+        super().__init__({}, seed, **kwargs)
+
+    def call(self, x: Array, h: Array, no: Array) -> Array:
+        return transmit(self._signal("x", x), h, tensor(no), self._normal)
+
+    def compute_output_spec(self, x: Any, h: Any, no: Any) -> Any:
+        batch, time = broadcast(h.shape[:-2], x.shape), x.shape[len(h.shape) - 1 :]
+        return keras.KerasTensor((*batch, h.shape[-2], *time), self._complex)
+
+
+def _jammer(settings: dict[str, Any], like: Array) -> tuple[Array, Array]:
+    """The power and Q of a jammer's settings."""
+    power, impropriety, angle = [
+        xp.asarray(tensor(settings[name]), like) for name in ("power", "impropriety", "angle")
+    ]
+    return power, improper_covariance(impropriety, angle)
+
+
+@register
+class JammerCovariance(Layer):
+    """The layer behind :meth:`ImproperJammer.covariance`. Saved models hold its name."""
+
+    def __init__(self, power: Array, impropriety: Array, angle: Array, **kwargs: Any) -> None:
+        super().__init__({"power": power, "impropriety": impropriety, "angle": angle}, **kwargs)
+
+    def call(self, h_jam: Array) -> Array:
+        h_jam = self._signal("h_jam", h_jam)
+        return jammer_covariance(h_jam, *_jammer(self._settings, h_jam))
+
+    def compute_output_spec(self, h_jam: Any) -> Any:
+        return keras.KerasTensor((*h_jam.shape, 2, 2), self._real)
+
+
+@register
+class ImproperJammer(RandomLayer):
+    """``(y, h_jam)`` to ``y`` plus fresh jamming. ``power`` is linear, ``angle`` in radians."""
+
+    def __init__(
+        self,
+        power: Array,
+        impropriety: Array = 1.0,
+        angle: Array = 0.0,
+        seed: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        check_jammer(tensor(power), tensor(impropriety), tensor(angle))
+        settings = {"power": power, "impropriety": impropriety, "angle": angle}
+        super().__init__(settings, seed, **kwargs)
+        self._covariance = JammerCovariance(**settings, dtype=self._real)
+
+    def covariance(self, h_jam: Array) -> Array:
+        """``jam`` [..., K, 2, 2] for a precoder."""
+        return self._covariance(h_jam)
+
+    def call(self, y: Array, h_jam: Array) -> Array:
+        y = self._signal("y", y)
+        return add_jamming(y, h_jam, *_jammer(self._settings, y), self._normal)
+
+    def compute_output_spec(self, y: Any, h_jam: Any) -> Any:
+        return keras.KerasTensor(broadcast(y.shape, h_jam.shape), self._complex)

@@ -1,0 +1,49 @@
+"""From bits to symbols, and back."""
+
+from typing import Any
+
+from ..backends import Array
+from ..checks.errors import choose
+from ..signals.constellations import LLR_METHODS
+from ..signals.constellations import constellation as find_constellation
+from .base import Layer, tensor
+from .framework import keras, register, xp
+
+
+@register
+class Mapper(Layer):
+    """Bits [..., n * bits_per_symbol] to symbols [..., n]."""
+
+    def __init__(self, constellation: str, **kwargs: Any) -> None:
+        points = find_constellation(constellation)
+        super().__init__({"constellation": points.name}, **kwargs)
+        self._points = points
+
+    def call(self, bits: Array) -> Array:
+        return self._signal("s", self._points.map(xp.asarray(bits)))
+
+    def compute_output_spec(self, bits: Any) -> Any:
+        length = bits.shape[-1] and bits.shape[-1] // self._points.bits_per_symbol
+        return keras.KerasTensor((*bits.shape[:-1], length), self._complex)
+
+
+@register
+class Demapper(Layer):
+    """``(y, no_eff)`` to LLRs log P(1) / P(0) [..., n * bits_per_symbol], or to bits."""
+
+    def __init__(
+        self, constellation: str, method: str = "app", hard_out: bool = False, **kwargs: Any
+    ) -> None:
+        points = find_constellation(constellation)
+        method = choose("method", method, LLR_METHODS)
+        settings = {"constellation": points.name, "method": method, "hard_out": hard_out}
+        super().__init__(settings, **kwargs)
+        self._points = points
+
+    def call(self, y: Array, no_eff: Array) -> Array:
+        llr = self._points.llr(self._signal("y", y), tensor(no_eff), self._settings["method"])
+        return xp.astype(llr > 0, llr.dtype) if self._settings["hard_out"] else llr
+
+    def compute_output_spec(self, y: Any, no_eff: Any) -> Any:
+        length = y.shape[-1] and y.shape[-1] * self._points.bits_per_symbol
+        return keras.KerasTensor((*y.shape[:-1], length), self._real)
