@@ -20,6 +20,7 @@ from numpy import (
     exp,
     float32,
     float64,
+    floor,
     imag,
     int8,
     int64,
@@ -32,6 +33,7 @@ from numpy import (
     reshape,
     shape,
     sin,
+    sort,
     sqrt,
     stack,
     sum,
@@ -51,10 +53,11 @@ from .bridge import Routine
 __all__ = [
     "abs", "all", "any", "arange", "argmax", "asarray", "astype", "atan2", "bool", "broadcast_to",
     "call", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos", "exp", "float32",
-    "float64", "host_available", "imag", "int8", "int64", "is_complex", "is_eager",
-    "isfinite", "log", "matrix_transpose", "max", "mean", "notify", "ones_like", "permute_dims",
-    "pinv", "real", "reshape", "shape", "sin", "solve", "sqrt", "stack", "stop_gradient", "sum",
-    "take", "take_along_axis", "to_numpy", "where", "while_loop", "zeros_like",
+    "float64", "floor", "histogram", "host_available", "imag", "int8", "int64", "is_complex",
+    "is_eager", "isfinite", "log", "matrix_transpose", "max", "mean", "notify", "ones_like",
+    "permute_dims", "pinv", "real", "reshape", "shape", "sin", "solve", "sort", "sqrt", "stack",
+    "stop_gradient", "sum", "take", "take_along_axis", "to_numpy", "where", "while_loop",
+    "zeros_like",
 ]  # fmt: skip
 
 
@@ -88,6 +91,13 @@ def is_complex(x: Any) -> builtins.bool:
 
 def pinv(x: Any, rtol: float) -> Any:
     return np.linalg.pinv(x, rtol)
+
+
+def histogram(bins: Any, size: int) -> Any:
+    """How often each integer below ``size`` occurs in each row of ``bins``, in float32."""
+    starts = size * np.arange(len(bins))[:, None]
+    counts = np.bincount((bins + starts).ravel(), minlength=size * len(bins))
+    return counts.reshape(-1, size).astype(float32)
 
 
 def stop_gradient(x: Any) -> Any:

@@ -21,6 +21,7 @@ mean, sum, argmax = tf.reduce_mean, tf.reduce_sum, tf.argmax
 broadcast_to, concat, reshape, stack = tf.broadcast_to, tf.concat, tf.reshape, tf.stack
 matrix_transpose, permute_dims = tf.linalg.matrix_transpose, tf.transpose
 ones_like, zeros_like, stop_gradient = tf.ones_like, tf.zeros_like, tf.stop_gradient
+floor, sort = tf.floor, tf.sort
 astype, complex, is_eager = tf.cast, tf.complex, tf.executing_eagerly
 
 
@@ -94,6 +95,13 @@ def pinv(x: Any, rtol: float) -> Any:
     p, change = tf.linalg.pinv(fixed, rtol), matrix_transpose(x - fixed)
     left, right = p @ matrix_transpose(p) @ change, change @ matrix_transpose(p) @ p
     return 2 * p - p @ x @ p + (left - left @ fixed @ p) + (right - p @ fixed @ right)
+
+
+def histogram(bins: Any, size: int) -> Any:
+    rows = shape(bins)[0]
+    cells = bins + size * arange(rows, bins)[:, None]
+    counts = tf.math.unsorted_segment_sum(tf.ones_like(bins, float32), cells, rows * size)
+    return tf.reshape(counts, (rows, size))
 
 
 def to_numpy(x: Any) -> Any:

@@ -23,6 +23,7 @@ from torch import (
     exp,
     float32,
     float64,
+    floor,
     imag,
     int8,
     int64,
@@ -79,6 +80,15 @@ def take_along_axis(x: Any, indices: Any, axis: int) -> Any:
 
 def pinv(x: Any, rtol: float) -> Any:
     return torch.linalg.pinv(x, rtol=rtol)
+
+
+def sort(x: Any, axis: int) -> Any:
+    return torch.sort(x, axis).values
+
+
+def histogram(bins: Any, size: int) -> Any:
+    empty = torch.zeros((bins.shape[0], size), dtype=float32, device=bins.device)
+    return empty.scatter_add(1, bins, ones_like(bins, dtype=float32))
 
 
 def stop_gradient(x: Any) -> Any:
