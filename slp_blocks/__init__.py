@@ -8,10 +8,10 @@ from ._version import __version__
 from .channel_files import load_channels
 from .checks.errors import InfeasibleWarning
 from .precoding.precoder import Precoded, precoder
-from .precoding.table import designs
 from .receiving.cloud import plot_cloud
 from .receiving.equalizer import equalize
 from .signals.constellations import constellation
+from .signals.designs import designs
 from .signals.jammer import estimate_jammer, improper_covariance, jammer_covariance, jamming
 
 __all__ = [

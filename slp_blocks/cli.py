@@ -18,7 +18,7 @@ from rich.text import Text
 from ._version import __version__
 from .checks.arguments import count
 from .checks.errors import choose, printable
-from .precoding.table import DESIGNS
+from .signals.designs import DESIGNS
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 

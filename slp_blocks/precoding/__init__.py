@@ -1,1 +1,1 @@
-"""The designs. ``table`` names them, and each is a view of the noise plus a criterion."""
+"""The base station: from symbols, a channel and a view of the noise to the transmit signal."""

@@ -6,7 +6,9 @@ from ..backends import Array, namespace
 from ..checks.arguments import require_finite
 from ..signals.matrix2 import Matrix2
 from ..solvers.problem import SYMBOL_TOLERANCE
-from .precoder import Precoded, Precoder
+from .algebra import energy, factor_to, pseudo_inverse, real_channel, scale
+from .inputs import Inputs
+from .precoder import Method, Precoded
 from .task import Plan, Task
 
 
@@ -16,8 +18,8 @@ class GridPrecoder:
     ``occupied`` of the N elements count for the mean power.
     """
 
-    def __init__(self, precoder: Precoder, pilots: Array, occupied: int) -> None:
-        self._precoder, self._pilots, self._occupied = precoder, pilots, occupied
+    def __init__(self, method: Method, pilots: Array, occupied: int) -> None:
+        self._method, self._pilots, self._occupied = method, pilots, occupied
         self._elements = np.flatnonzero(pilots.any(axis=(0, 2)))
         # Each element's place among the pilot elements, or one past them.
         self._places = np.full(pilots.shape[1], len(self._elements))
@@ -29,20 +31,19 @@ class GridPrecoder:
         is_pilot = xp.asarray(self._pilots, s)
         finite = require_finite(xp, "x", s)
         data = xp.where(is_pilot & finite, 0, s)
-        task = Task(self._precoder.constellation, data, h, no, jam, group=size)
-        plan = self._precoder._plan(task)
+        task = Task(self._method.constellation, Inputs(data, h, no, jam), group=size)
+        plan = self._method.plan(task)
         if self._elements.shape[0]:
             plan = self._add_pilots(task, plan, xp.where(finite, s, 0), is_pilot & finite)
         empty = xp.reshape(xp.all(s == 0, axis=3), (-1, 1))
         plan = plan._replace(feasible=plan.feasible | empty)
 
-        power = self._precoder._settings.power
+        power = self._method.settings.power
         if power is not None:
-            energy = xp.sum(xp.real(plan.x) ** 2 + xp.imag(plan.x) ** 2, axis=1)
-            mean = task.block_mean(xp.astype(energy, xp.float64)) * (size / self._occupied)
-            factor = task.factor_to(power, mean)
-            plan = plan._replace(x=task.scale(plan.x, factor), rx=plan.rx.scaled(1 / factor))
-        return self._precoder._finish(task, plan)
+            mean = task.block_mean(energy(xp, plan.x, axis=1)) * (size / self._occupied)
+            factor = factor_to(xp, power, mean)
+            plan = plan._replace(x=scale(xp, plan.x, factor), rx=plan.rx.scaled(1 / factor))
+        return self._method.finish(task, plan)
 
     def _add_pilots(self, task: Task, plan: Plan, s: Array, is_pilot: Array) -> Plan:
         """Adds the least signal that makes rx h x equal the pilots and leaves other users alone."""
@@ -64,10 +65,10 @@ class GridPrecoder:
         pilots, mask = stacked(pilots), xp.concat([mask, mask], axis=2)[..., None]
         undo = Matrix2(*[pick(entry) for entry in plan.rx]).inverse()
         target = undo.apply(pilots[..., : task.users], pilots[..., task.users :])
-        channel = pick(task.channel(None, axes=2))
+        channel = pick(real_channel(xp, task.h, None, axes=2))
         lack = xp.concat(list(target), axis=2)[..., None] - channel @ stacked(pick(plan.x))
         lack = xp.where(mask, lack, 0.0)
-        extra = task.pseudo_inverse(channel) @ lack
+        extra = pseudo_inverse(xp, channel, s) @ lack
         tolerance = SYMBOL_TOLERANCE * xp.max(xp.abs(lack), axis=2, keepdims=True)
         missed = xp.any(xp.abs(channel @ extra - lack) > tolerance, axis=2)
         extra = xp.astype(xp.complex(extra[:, :, :half], extra[:, :, half:]), plan.x.dtype)

@@ -1,25 +1,28 @@
 """Largest margin: maximise δ subject to nᵀ W (h_k x) ≥ δ + √ω σ_n and ‖x‖² ≤ power, per vector."""
 
+from ..signals.views import View
 from ..solvers.problem import SOLVED
-from . import margins
+from . import margins, programme
+from .algebra import factor_to, scale
 from .settings import Settings
 from .task import Plan, Task
-from .views import View
 
 
 def largest_margin(task: Task, view: View, settings: Settings) -> Plan:
     xp = task.xp
     guard = margins.guard(task, settings, margins.variance(task, view.assumed))
-    sides = guard * task.audible[..., None]
-    channel, offsets = task.channel(view.whitener), margins.offsets(task, sides)
-    solution = task.solve(channel, offsets, settings.solver, budget=settings.power)
+    sides = guard * task.noise.audible[..., None]
+    solution = programme.solve(task, view.whitener, sides, settings.solver, budget=settings.power)
 
     # 1 up to rounding, except where even δ = 0 costs too much.
-    factor = task.factor_to(settings.power, solution.power)
+    factor = factor_to(xp, settings.power, solution.power)
     affordable = (solution.lift > 0) | (solution.power <= settings.power)
+
+    # The users' gain is for the mean distance from the boundary, over the vectors that were sent.
     sent = xp.astype(solution.power > 0, xp.float64)
-    reached = task.block_mean(sent * factor * solution.lift)
-    reached = reached + task.block_mean(sent * factor) * margins.typical(task, sides)
-    gain = xp.where(reached > 0, task.block_mean(sent), 1.0) / xp.where(reached > 0, reached, 1.0)
-    rx = view.rx(task.geometry.distance * gain)
-    return Plan(task.scale(solution.x, factor), rx, (solution.status == SOLVED) & affordable)
+    distance = task.block_mean(sent * factor * solution.lift)
+    distance = distance + task.block_mean(sent * factor) * margins.typical(task, sides)
+    share_sent = xp.where(distance > 0, task.block_mean(sent), 1.0)
+    gain = task.geometry.distance * (share_sent / xp.where(distance > 0, distance, 1.0))
+    feasible = (solution.status == SOLVED) & affordable
+    return Plan(scale(xp, solution.x, factor), view.rx(gain), feasible)

@@ -4,16 +4,17 @@ import math
 
 from ..backends import Array
 from ..signals.matrix2 import Matrix2
+from ..signals.views import View
 from ..solvers.problem import SOLVED, Solution
-from . import margins
+from . import margins, programme
+from .algebra import factor_to, scale
 from .settings import Settings
 from .task import Plan, Task
-from .views import View
 
 
 def _right_hand_sides(task: Task, settings: Settings, variances: Array) -> Array:
     xp, guard = task.xp, margins.guard(task, settings, variances)
-    sides = margins.margin(task, settings) + guard * task.audible[..., None]
+    sides = margins.margin(task, settings)[0] + guard * task.noise.audible[..., None]
     if settings.power is not None:
         # Only the proportions matter: those of vanishing noise, or else equal ones.
         for limit in (guard, 1.0):
@@ -21,18 +22,18 @@ def _right_hand_sides(task: Task, settings: Settings, variances: Array) -> Array
     return sides
 
 
-def _worst_angle(task: Task, settings: Settings, channel: Array, n_div: int) -> Solution:
+def _worst_angle(task: Task, settings: Settings, view: View, n_div: int) -> Solution:
     """The paper's Algorithm 2: the costliest of ``n_div`` jammer directions, one for all users."""
-    xp, strength = task.xp, task.jam.trace()
+    xp, strength = task.xp, task.noise.jam.trace()
 
     def against(angle: float) -> Solution:
         cos, sin = math.cos(angle), math.sin(angle)
         line = Matrix2(cos * cos, cos * sin, cos * sin, sin * sin).scaled(strength)
         along = margins.variance(task, line)
         across = strength[..., None] - along
-        variances = xp.where(along > across, along, across) + task.no[..., None] / 2
-        offsets = margins.offsets(task, _right_hand_sides(task, settings, variances))
-        return task.solve(channel, offsets, settings.solver)
+        variances = xp.where(along > across, along, across) + task.noise.no[..., None] / 2
+        sides = _right_hand_sides(task, settings, variances)
+        return programme.solve(task, view.whitener, sides, settings.solver)
 
     worst = against(math.pi / n_div)
     for n in range(2, n_div + 1):
@@ -60,16 +61,15 @@ def least_power(task: Task, view: View, settings: Settings) -> Plan:
             f"all at user {user}. Give that user a margin above 0, or give all users none and "
             "set power."
         )
-    task.valid = task.valid & xp.all(positive, axis=1)
+    valid = margins.margin(task, settings)[1] & xp.all(positive, axis=1, keepdims=True)
     gain = task.geometry.distance / xp.where(positive, typical, 1.0)
 
-    channel = task.channel(view.whitener)
     if settings.n_div is None:
-        solution = task.solve(channel, margins.offsets(task, sides), settings.solver)
+        solution = programme.solve(task, view.whitener, sides, settings.solver)
     else:
-        solution = _worst_angle(task, settings, channel, settings.n_div)
+        solution = _worst_angle(task, settings, view, settings.n_div)
     x = solution.x
     if settings.power is not None:
-        factor = task.factor_to(settings.power, task.block_mean(solution.power))
-        x, gain = task.scale(x, factor), gain / factor
-    return Plan(x, view.rx(gain), solution.status == SOLVED)
+        factor = factor_to(xp, settings.power, task.block_mean(solution.power))
+        x, gain = scale(xp, x, factor), gain / factor
+    return Plan(x, view.rx(gain), (solution.status == SOLVED) & valid)

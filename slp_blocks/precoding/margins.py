@@ -33,22 +33,20 @@ def guard(task: Task, settings: Settings, variances: Array) -> Array:
     return spread * task.xp.sqrt(variances)
 
 
-def margin(task: Task, settings: Settings) -> Array:
+def margin(task: Task, settings: Settings) -> tuple[Array, Array]:
+    """The margins, and whether they are valid: compiled code cannot raise."""
     xp = task.xp
-    values, good = checked_margin(xp, settings.margin, task.no)
-    task.valid = task.valid & xp.all(good)
-    return _per_user(task, "margin", xp.where(good, values, 0.0))
+    values, good = checked_margin(xp, settings.margin, task.noise.no)
+    return _per_user(task, "margin", xp.where(good, values, 0.0)), xp.all(good)
+
+
+def through_the_symbols(task: Task) -> Array:
+    """The right-hand sides [B, K, N] of the regions that open outward from the symbols."""
+    xp, normals = task.xp, task.geometry.quadratic.shape[1]
+    distance = task.geometry.distance * xp.ones_like(task.noise.no)
+    return xp.broadcast_to(distance[..., None], (*xp.shape(distance), normals))
 
 
 def typical(task: Task, sides: Array) -> Array:
     """b [B, K]: for PSK the mean right-hand side, for a grid its half spacing."""
     return task.xp.mean(sides, axis=2) if task.geometry.psk else task.xp.max(sides, axis=2)
-
-
-def offsets(task: Task, sides: Array) -> Array:
-    """The solver's table [B, K, P + 1, D] for the right-hand sides [B, K, N]."""
-    xp, geometry = task.xp, task.geometry
-    if not geometry.psk:
-        return typical(task, sides)[:, :, None, None] * xp.asarray(geometry.levels, sides)
-    with_idle = xp.concat([sides, xp.zeros_like(sides[:, :, : geometry.axes])], axis=2)
-    return xp.reshape(with_idle, (-1, task.users, geometry.order + 1, geometry.axes))

@@ -15,7 +15,7 @@ from ..solvers import SOLVERS
 
 @dataclass
 class Settings:
-    power: float | None
+    power: Array  #: None where it is not given
     margin: Array  #: a NumPy array, or the user's own tensor, so that gradients reach it
     spread: Array  #: standard deviations between a symbol and its boundary: scalar or [K]
     n_div: int | None

@@ -1,19 +1,23 @@
 """Zero forcing: x = β h⁺ s, with one β per channel for an expected power of ``power``."""
 
+from ..signals.views import View
 from ..solvers.problem import SYMBOL_TOLERANCE
 from ..solvers.sides import identity
+from .algebra import factor_to, multiply, pseudo_inverse, real_channel
 from .settings import Settings
 from .task import Plan, Task
-from .views import View
 
 
 def zero_forcing(task: Task, view: View, settings: Settings) -> Plan:
-    xp, known = task.xp, task.known_symbols()
-    channel = task.channel(None, axes=2)
-    inverse = task.pseudo_inverse(channel)
-    beta = task.factor_to(settings.power, xp.sum(inverse * inverse, axis=(1, 2))[:, None] / 2)
-    x = task.transmit(beta[..., None] * inverse, known)
+    xp = task.xp
+    s, known = task.sendable_symbols()
+    channel = real_channel(xp, task.h, None, axes=2)
+    inverse = pseudo_inverse(xp, channel, s)
+    expected_power = xp.sum(inverse * inverse, axis=(1, 2))[:, None] / 2
+    beta = factor_to(xp, settings.power, expected_power)
+    x = multiply(xp, beta[..., None] * inverse, s)
+
     # Dependent rows reach only some symbol vectors.
-    missed = xp.stop_gradient(channel @ inverse) - identity(xp, 2 * task.users, channel)
-    reached = xp.all(xp.abs(task.transmit(missed, known)) <= SYMBOL_TOLERANCE, axis=1)
-    return Plan(x, view.rx(xp.ones_like(task.no) / beta), known & reached)
+    error = xp.stop_gradient(channel @ inverse) - identity(xp, 2 * task.users, channel)
+    reached = xp.all(xp.abs(multiply(xp, error, s)) <= SYMBOL_TOLERANCE, axis=1)
+    return Plan(x, view.rx(xp.ones_like(task.noise.no) / beta), known & reached)

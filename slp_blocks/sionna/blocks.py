@@ -4,7 +4,8 @@ from typing import Any
 
 from ..backends import Array
 from ..checks.arguments import complex_array
-from ..precoding.precoder import Precoded, precoder
+from ..precoding.inputs import Inputs
+from ..precoding.precoder import Method, Precoded
 from ..receiving.equalizer import equalize
 from ..signals import constellations
 from .framework import phy, xp
@@ -28,7 +29,7 @@ class DesignBlock(Block):
     def __init__(self, design: str, constellation: str, **arguments: Any) -> None:
         ours = ("precision", "device")
         super().__init__(**{key: arguments.pop(key) for key in ours if key in arguments})
-        self._precoder = precoder(design, constellation, **arguments)
+        self._method = Method(design, constellation, **arguments)
         # As an attribute, a torch Parameter shows up in ``parameters()``.
         self._margin = arguments.get("margin")
 
@@ -46,7 +47,7 @@ class Precoder(DesignBlock):
         super().__init__(design, constellation, precision=precision, **arguments)
 
     def call(self, s: Array, h: Array, no: Array, jam: Array = None) -> Precoded:
-        return self._precoder(self._complex("s", s), h, no, jam)
+        return self._method.precode(Inputs(self._complex("s", s), h, no, jam))
 
 
 class Equalizer(Block):

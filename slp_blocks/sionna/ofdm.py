@@ -63,7 +63,7 @@ class OFDMPrecoder(DesignBlock):
         self._order = np.argsort(self._served.ravel())
         pilots = (types == _PILOT).reshape(*types.shape[:2], -1).transpose(0, 2, 1).copy()
         occupied = int(np.isin(types[0, 0], (_DATA, _PILOT)).sum())
-        self._grid = GridPrecoder(self._precoder, pilots, occupied)
+        self._grid = GridPrecoder(self._method, pilots, occupied)
 
     def call(self, x: Array, h: Array, no: Array, jam: Array = None) -> Precoded:
         x, h = self._complex("x", x), self._complex("h", h)

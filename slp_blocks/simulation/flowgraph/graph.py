@@ -9,7 +9,7 @@ from typing import Any
 
 from ...checks import limits
 from ...checks.errors import suggest
-from ...precoding.table import DESIGNS
+from ...signals.designs import DESIGNS
 from . import schema, text
 from .schema import Table
 

@@ -10,8 +10,8 @@ from ...channel_files import ChannelFile
 from ...checks import limits
 from ...checks.errors import suggest
 from ...precoding.precoder import precoder
-from ...precoding.table import DESIGNS
 from ...signals.constellations import constellation, geometry
+from ...signals.designs import DESIGNS
 from .graph import ARGUMENT, NOT_ARGUMENTS
 from .schema import FILE_KEYS, Table
 

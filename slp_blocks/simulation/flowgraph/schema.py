@@ -8,8 +8,8 @@ from ...channel_files.source import NORMALIZATIONS
 from ...checks import limits
 from ...checks.arguments import number
 from ...checks.errors import choose, suggest
-from ...precoding.table import DESIGNS
 from ...signals.constellations import NAMES
+from ...signals.designs import DESIGNS
 from ...solvers import SOLVERS
 
 Table = dict[str, Any]

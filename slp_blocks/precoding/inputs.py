@@ -1,0 +1,105 @@
+"""One call's arrays, checked and flattened to one batch axis."""
+
+from typing import Any
+
+from ..backends import Array, namespace
+from ..checks.arguments import (
+    common_shape,
+    complex_array,
+    differ,
+    real_array,
+    require,
+    require_finite,
+    require_noise,
+)
+from ..signals.constellations import Constellation, geometry
+from ..signals.jammer import checked_covariance
+from ..signals.matrix2 import Matrix2
+from ..solvers.problem import locate
+
+
+class Inputs:
+    """``s`` [B, K, T], ``h`` [B, K, M], and ``no`` and the entries of ``jam`` [B, K].
+
+    Compiled code cannot raise on a bad value. There ``valid`` [B] is false, and ``h`` is 0.
+    """
+
+    def __init__(self, s: Array, h: Array, no: Array, jam: Array) -> None:
+        self.xp = xp = namespace(s, h, no, jam)
+        like = next(iter([v for v in (s, h, no, jam) if namespace(v) is xp]))
+        s, h = complex_array(xp, "s", s, like), complex_array(xp, "h", h, like)
+        no = real_array(xp, "no", no, like)
+        jam = None if jam is None else real_array(xp, "jam", jam, like)
+        #: Whether ``s`` came without its last axis.
+        self.single = len(s.shape) == len(h.shape) - 1
+        self._given_s = s
+        self._batch = self._check_shapes(s, h, no, jam)
+        users, antennas = h.shape[-2], h.shape[-1]
+        s = s[..., None] if self.single else s
+        self.s = self._flatten(s, users, xp.shape(s)[-1])
+
+        finite = require_finite(xp, "h", h)
+        good = self._flatten(require_noise(xp, no), users)
+        self.h, self.no = self._flatten(h, users, antennas), self._flatten(no, users)
+        self.jam = Matrix2.diagonal(xp.zeros_like(self.no))
+        if jam is not None:
+            covariance, is_covariance = checked_covariance(xp, "jam", jam)
+            self.jam = Matrix2(*[self._flatten(entry, users) for entry in covariance])
+            good = good & self._flatten(is_covariance, users)
+        self.valid = xp.all(good, axis=1)
+        if not xp.is_eager():
+            self.valid = self.valid & xp.all(self._flatten(finite, users, antennas), axis=(1, 2))
+            self.h = xp.where(self.valid[:, None, None], self.h, 0)
+            self.no = xp.where(good, self.no, 1.0)
+            self.jam = Matrix2(*[xp.where(good, entry, 0.0) for entry in self.jam])
+
+    def _check_shapes(self, s: Array, h: Array, no: Array, jam: Array) -> list[Any]:
+        if len(h.shape) < 2 or None in tuple(h.shape[-2:]) or 0 in tuple(h.shape[-2:]):
+            raise ValueError(
+                f"h has shape {tuple(h.shape)}, but must be [..., users, antennas], with both "
+                "sizes known and above 0."
+            )
+        if len(s.shape) not in (len(h.shape), len(h.shape) - 1):
+            raise ValueError(
+                f"s has shape {tuple(s.shape)} but h has {tuple(h.shape)}. s is [..., users, T] or "
+                "[..., users], with the same number of leading axes as h."
+            )
+        users = s.shape[-1 if self.single else -2]
+        if differ(users, h.shape[-2]):
+            raise ValueError(
+                f"s of shape {tuple(s.shape)} has {users} users but h has {h.shape[-2]} rows. "
+                "h is [..., users, antennas], and s is [..., users, T] or [..., users]."
+            )
+        if not self.single and s.shape[-1] == 0:
+            raise ValueError(f"s has shape {tuple(s.shape)}. Give at least one symbol vector.")
+        arrays = [("h", h, 1), ("s", s, 0 if self.single else 1)]
+        arrays += [("no", no, 0)] if len(no.shape) > 0 else []
+        arrays += [] if jam is None else [("jam", jam, 2)]
+        shape = common_shape(self.xp, arrays)
+        for name, array, trailing in arrays:
+            if h.shape[-2] == 1 and differ(array.shape[-1 - trailing], 1):
+                raise ValueError(
+                    f"{name} has shape {tuple(array.shape)}, but h has one user. Make them agree."
+                )
+        return shape[:-1]
+
+    def _flatten(self, array: Array, *trailing: Any) -> Array:
+        return self.xp.reshape(
+            self.xp.broadcast_to(array, (*self._batch, *trailing)), (-1, *trailing)
+        )
+
+    def unflatten(self, array: Array) -> Array:
+        return self.xp.reshape(array, (*self._batch, *self.xp.shape(array)[1:]))
+
+    def on_constellation(self, constellation: Constellation) -> Array:
+        """[B, T]: whether a vector's symbols are all points or idle. Raises if it can."""
+        xp, s = self.xp, self._given_s
+        regions = geometry(constellation).regions_like(xp, self.no)
+        _, known = locate(xp, xp.stop_gradient(s), regions)
+        rule = (
+            f"is not a {constellation.name} point. Pass mapped symbols of unit power, or 0 for an "
+            "idle user."
+        )
+        require(xp, "s", s, known, rule)
+        known = known[..., None] if self.single else known
+        return xp.all(self._flatten(known, *xp.shape(self.s)[1:]), axis=1)
