@@ -52,12 +52,12 @@ from .bridge import Routine
 
 __all__ = [
     "abs", "all", "any", "arange", "argmax", "asarray", "astype", "atan2", "bool", "broadcast_to",
-    "call", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos", "exp", "float32",
-    "float64", "floor", "histogram", "host_available", "imag", "int8", "int64", "is_complex",
-    "is_eager", "isfinite", "log", "matrix_transpose", "max", "mean", "notify", "ones_like",
-    "permute_dims", "pinv", "real", "reshape", "shape", "sin", "solve", "sort", "sqrt", "stack",
-    "stop_gradient", "sum", "take", "take_along_axis", "to_numpy", "where", "while_loop",
-    "zeros_like",
+    "call", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos", "erfc", "exp",
+    "float32", "float64", "floor", "histogram", "host_available", "imag", "int8", "int64",
+    "is_complex", "is_eager", "isfinite", "log", "matrix_transpose", "max", "mean", "notify",
+    "ones_like", "permute_dims", "pinv", "real", "reshape", "shape", "sin", "solve", "sort", "sqrt",
+    "stack", "stop_gradient", "sum", "take", "take_along_axis", "to_numpy", "when", "where",
+    "while_loop", "zeros_like",
 ]  # fmt: skip
 
 
@@ -87,6 +87,12 @@ def complex(re: Any, im: Any) -> Any:
 
 def is_complex(x: Any) -> builtins.bool:
     return np.iscomplexobj(x)
+
+
+def erfc(x: Any) -> Any:
+    from scipy import special  # It is slow to import.
+
+    return special.erfc(x)
 
 
 def pinv(x: Any, rtol: float) -> Any:
@@ -122,6 +128,11 @@ def notify(flag: Any, action: Callable[[], None]) -> None:
     """Runs ``action`` if the scalar ``flag`` is set, where the mode can run Python at all."""
     if flag:
         action()
+
+
+def when(needed: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
+    """``compute()``, or to save time ``otherwise``, which equals it unless it is ``needed``."""
+    return compute() if needed else otherwise
 
 
 def while_loop(go_on: Callable[..., Any], step: Callable[..., Any], state: Sequence[Any]) -> Any:

@@ -15,6 +15,7 @@ bool, int8, int64 = tf.bool, tf.int8, tf.int64
 float32, float64, complex64, complex128 = tf.float32, tf.float64, tf.complex64, tf.complex128
 
 abs, atan2, cos, exp, sin, sqrt = tf.abs, tf.atan2, tf.cos, tf.exp, tf.sin, tf.sqrt
+erfc = tf.math.erfc
 conj, imag, log, real = tf.math.conj, tf.math.imag, tf.math.log, tf.math.real
 all, any, max = tf.reduce_all, tf.reduce_any, tf.reduce_max
 mean, sum, argmax = tf.reduce_mean, tf.reduce_sum, tf.argmax
@@ -128,6 +129,12 @@ def notify(flag: Any, action: Callable[[], None]) -> None:
         host.notify(flag, action)
     elif not _under_xla():
         tf.cond(flag, lambda: tf.numpy_function(run, [], bool), lambda: tf.constant(False))
+
+
+def when(needed: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
+    if is_eager():
+        return host.when(needed, compute, otherwise)
+    return tf.ensure_shape(tf.cond(needed, compute, lambda: otherwise), otherwise.shape)
 
 
 def while_loop(go_on: Callable[..., Any], step: Callable[..., Any], state: Sequence[Any]) -> Any:

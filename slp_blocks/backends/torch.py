@@ -20,6 +20,7 @@ from torch import (
     complex64,
     complex128,
     cos,
+    erfc,
     exp,
     float32,
     float64,
@@ -105,6 +106,10 @@ def is_eager() -> builtins.bool:
 
 def host_available(x: Any) -> builtins.bool:
     return x.device.type == "cpu"
+
+
+def when(needed: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
+    return host.when(needed, compute, otherwise) if is_eager() else compute()
 
 
 def notify(flag: Any, action: Callable[[], None]) -> None:

@@ -21,7 +21,7 @@ SOLVED, INFEASIBLE, OFF_CONSTELLATION = 0, 1, 2
 #: A symbol may lie this far from its point: well above single-precision rounding.
 SYMBOL_TOLERANCE = 1e-4
 #: ``lookup`` covers the square of this half width, which holds every constellation.
-LOOKUP_RADIUS, LOOKUP_CELLS = 1.6, 64
+LOOKUP_RADIUS, LOOKUP_CELLS = 1.7, 64
 #: An infeasible vector is solved again with this fraction of each user's gain added to the ridge.
 BEST_EFFORT_RIDGE = 1e-2
 
