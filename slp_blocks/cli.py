@@ -4,99 +4,71 @@ import argparse
 import signal
 import sys
 import threading
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-from rich.progress import Progress
-from rich.table import Table
-from rich.text import Text
-
 from ._version import __version__
 from .checks.arguments import count
-from .checks.errors import choose, printable
+from .checks.errors import choose
 from .signals.designs import DESIGNS
+from .simulation import Results, load_results, simulate
+from .simulation.flowgraph import text
+from .simulation.link.engines import ENGINES
+from .simulation.report import planned, tables
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 
-def _print_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int) -> None:
-    table = Table(box=None, pad_edge=False)
-    for index, name in enumerate(header):
-        table.add_column(Text(name), justify="left" if index < left else "right", no_wrap=True)
-    for row in rows:
-        table.add_row(*[Text(printable(cell)) for cell in row])
-    # Wider than any terminal: a number that wraps can be read, one that is cut cannot.
-    Console(width=1000).print(table)
-
-
-def _print_results(results: dict[str, Any]) -> None:
-    formats = dict.fromkeys(results["flowgraph"]["sweep"], "g")
-    formats |= dict.fromkeys(("ber", "ber_low", "ber_high", "bler"), ".2e")
-    formats |= {"power_db": ".1f", "blocks": "d", "infeasible": "d"}
-    if "stopped_by" in results["rows"][0]:
-        formats["stopped_by"] = "s"
-    rows = [[r["label"], *[format(r[k], f) for k, f in formats.items()]] for r in results["rows"]]
-    _print_table(["label", *formats], rows, left=1)
-    if infeasible := sum(row["infeasible"] for row in results["rows"]):
+def _print_results(results: Results) -> None:
+    print(tables.overview(results.flowgraph, results.rows).text())
+    for listing in tables.quoted(results.flowgraph, results.rows):
+        print(f"\n{listing.text()}")
+    if infeasible := sum(row["infeasible"] for row in results.rows):
         print(f"Warning: {infeasible:,} vectors were infeasible, and sent as a best effort.")
 
 
-@contextmanager
-def _progress() -> Iterator[Any]:
-    console, due = Console(stderr=True), 0.0
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Simulating", total=None)
-
-        def report(rows: list[Any]) -> None:
-            nonlocal due
-            if time.monotonic() >= due:
-                done = sum(row.blocks if row.tally.stopped else row.tally.draws for row in rows)
-                total = sum(row.blocks for row in rows)
-                bar.update(task, completed=done, total=total)
-                if not console.is_terminal and due:  # For a cluster's log file.
-                    print(f"slp-blocks: {done / total:.0%} done", file=sys.stderr)
-                due = time.monotonic() + (0.1 if console.is_terminal else 60)
-
-        yield report
+def _overrides(assignments: Sequence[str]) -> dict[str, Any]:
+    overrides: dict[str, Any] = {}
+    for key, value in map(text.assignment, assignments):
+        overrides.pop(key, None)  # The last one counts, and in its own place.
+        overrides[key] = value
+    return overrides
 
 
 def _run(args: argparse.Namespace) -> int:
-    from .simulation.link.engines import ENGINES
-    from .simulation.sweep.run import run
-
-    engine = choose("--engine", args.engine, ENGINES)
-    workers = None if args.workers is None else count("--workers", args.workers)
     out = args.out or Path("results", Path(args.file).stem)
     try:
-        with _progress() as report:
-            results, paths = run(args.file, out, args.set, engine, workers, args.scheduler, report)
+        results = simulate(
+            args.file,
+            out=out,
+            overrides=_overrides(args.set),
+            engine=choose("--engine", args.engine, ENGINES),
+            workers=None if args.workers is None else count("--workers", args.workers),
+            scheduler=args.scheduler,
+        )
     except KeyboardInterrupt:
         print(f"Interrupted. The same command continues the run in {out}.", file=sys.stderr)
         return INTERRUPTED
     except OSError as error:
         print(
-            f"slp-blocks: {error}. What was saved in {out} is whole, and the same command "
-            "continues from there.",
+            f"slp-blocks: {str(error).rstrip('.')}. What was saved in {out} is whole, and the same "
+            "command continues from there.",
             file=sys.stderr,
         )
         return FAILED
     _print_results(results)
-    print(f"Engine: {results['engine']}. In {out}: {', '.join(path.name for path in paths)}")
+    print(f"Engine: {results.engine}. In {out}: {', '.join(planned.outputs(results.flowgraph))}")
     return 0
 
 
 def _plot(args: argparse.Namespace) -> int:
-    from .simulation.report import plots, results
+    from .simulation.report import plots
 
-    kind, saved = choose("--format", args.format, ("png", "pdf", "svg")), results.load(args.dir)
-    graph = saved["flowgraph"]
+    kind, results = choose("--format", args.format, ("png", "pdf", "svg")), load_results(args.dir)
     if chosen := {axis: value for axis, value in (("x", args.x), ("y", args.y)) if value}:
-        graph["plot"] = [chosen]
-    print(*plots.save(args.dir, graph, saved["rows"], kind), sep="\n")
+        results.flowgraph["plot"] = [chosen]
+    print(*plots.save(args.dir, results.flowgraph, results.rows, kind), sep="\n")
     return 0
 
 
@@ -106,9 +78,8 @@ def _designs(args: argparse.Namespace) -> int:
         star = {"power": "*" if design.criterion.needs_power else ""}
         arguments = " ".join(argument + star.get(argument, "") for argument in design.arguments)
         rows.append([name, design.criterion.name, design.summary, arguments])
-    _print_table(
-        ["design", "criterion", "view of the noise", "arguments (* required)"], rows, left=4
-    )
+    header = ["design", "criterion", "view of the noise", "arguments (* required)"]
+    print(tables.Listing(header, rows, left=4).text())
     return 0
 
 
@@ -138,7 +109,7 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     run = command("run", _run, "simulate a flowgraph, or continue it")
-    run.add_argument("file", metavar="FILE", help="a TOML flowgraph, or 'quickstart'")
+    run.add_argument("file", metavar="FILE", help="a TOML flowgraph, or a shipped one's name")
     run.add_argument("--out", type=Path, metavar="DIR", help="default: results/NAME")
     run.add_argument(
         "--set", action="extend", nargs="+", default=[], metavar="KEY=VALUE", help="override a key"

@@ -3,15 +3,17 @@
 import copy
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...checks import limits
 from ...checks.errors import suggest
 from ...signals.designs import DESIGNS
 from . import schema, text
 from .schema import Table
+from .values import assignments, plain
 
 #: The design's argument that a flowgraph key stands for.
 ARGUMENT = {"power_db": "power", "power_like": "power", "threshold_db": "margin"}
@@ -60,11 +62,11 @@ def _swept_as(graph: Table, path: str) -> list[str]:
 
 
 def _set(graph: Table, path: str, value: Any) -> None:
-    plain = path.removeprefix("sweep.")
-    key, swept = schema.lookup(plain, value), _swept_as(graph, plain)
-    if plain != path or swept:  # The sweep would otherwise win silently.
-        graph["sweep"] = {k: v for k, v in graph["sweep"].items() if k == plain or k not in swept}
-        graph["sweep"][plain] = schema.sweep_values(plain, value)
+    bare = path.removeprefix("sweep.")
+    key, swept = schema.lookup(bare, value), _swept_as(graph, bare)
+    if bare != path or swept:  # The sweep would otherwise win silently.
+        graph["sweep"] = {k: v for k, v in graph["sweep"].items() if k == bare or k not in swept}
+        graph["sweep"][bare] = schema.sweep_values(bare, value)
     else:
         override(graph, path, key.convert(path, value))
 
@@ -75,10 +77,10 @@ def _label(precoders: list[Table]) -> None:
             raise ValueError(
                 f"precoder.design is missing in {table}. Choose from: {', '.join(DESIGNS)}."
             )
-    plain: list[Any] = [table.get("label", table["design"]) for table in precoders]
-    for table, name in zip(precoders, plain, strict=True):
+    names: list[Any] = [table.get("label", table["design"]) for table in precoders]
+    for table, name in zip(precoders, names, strict=True):
         details = [f"{key}={value}" for key, value in table.items() if key != "design"]
-        table.setdefault("label", " ".join([name, *details]) if plain.count(name) > 1 else name)
+        table.setdefault("label", " ".join([name, *details]) if names.count(name) > 1 else name)
     labels = [table["label"] for table in precoders]
     like = {table["label"]: table.get("power_like") for table in precoders}
     for label in labels:
@@ -100,12 +102,47 @@ def _label(precoders: list[Table]) -> None:
             )
 
 
-def load(path: Path, assignments: Sequence[str] = ()) -> Table:
-    """The resolved flowgraph of the file ``path``, after the ``KEY=VALUE`` assignments."""
-    graph = schema.normalize(text.read(path))
-    for assignment in assignments:
-        _set(graph, *text.assignment(assignment))
+class Loaded(NamedTuple):
+    graph: Table  #: resolved, and fit for JSON
+    home: Path  #: what its paths are relative to
+    h: Any  #: the channels of ``model = "array"``, else None
+
+
+def _read(source: Any) -> tuple[Table, Path]:
+    if isinstance(source, Mapping):
+        return plain("", source), Path()
+    if not isinstance(source, (str, os.PathLike)):
+        raise ValueError(
+            f"flowgraph = {source!r:.60} must be a path, the name of a shipped flowgraph, or a "
+            "dict shaped like the TOML."
+        )
+    path = text.locate(os.fspath(source))
+    return text.read(path), path.parent
+
+
+def _check_array(model: str, h: Any) -> None:
+    if model == "array" and h is None:
+        raise ValueError(
+            "channel.model = 'array' needs channel.h, which only a dict in Python can hold. Add "
+            "\"h\": h there, or save the channels and use model = 'file'."
+        )
+    if model != "array" and h is not None:
+        raise ValueError(
+            f"channel.h is for model = 'array', but model = {model!r}. Change the model, or drop h."
+        )
+
+
+def load(source: Any, overrides: Any = None) -> Loaded:
+    """The flowgraph of a path, a shipped name or a dict, after the ``overrides``."""
+    raw, home = _read(source)
+    changes = {} if overrides is None else assignments(overrides)
+    in_python = isinstance(source, Mapping) and isinstance(raw.get("channel"), dict)
+    h = changes.pop("channel.h", raw["channel"].pop("h", None) if in_python else None)
+    graph = schema.normalize(raw)
+    for path, value in changes.items():
+        _set(graph, path, value)
     graph = schema.normalize(graph)
+    _check_array(graph["channel"]["model"], h)
     if not graph["precoder"]:
         raise ValueError(
             'precoder is missing. Add a [[precoder]] table, with design = "nc-slp" say.'
@@ -122,7 +159,7 @@ def load(path: Path, assignments: Sequence[str] = ()) -> Table:
             f"sweep has {size:,} points, over the limit of {limits.SWEEP_POINTS:,}. Shorten its "
             "lists, or split the run."
         )
-    return graph
+    return Loaded(graph, home, h)
 
 
 def points(graph: Table) -> Iterator[tuple[Table, Table]]:

@@ -1,6 +1,7 @@
 """From a flowgraph's bytes to nested tables, however an editor saved them."""
 
 import codecs
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -32,10 +33,10 @@ _REPAIRS = {
 def locate(name: str) -> Path:
     """``name`` as a path, or else as the name of a shipped flowgraph."""
     shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
-    if Path(name).is_file():
-        return Path(name)
+    if os.path.isfile(path := os.path.expanduser(name)):
+        return Path(path)
     if name not in shipped:
-        raise ValueError(f"{name!r} is no file and no shipped flowgraph. {suggest(name, shipped)}")
+        raise ValueError(f"{name!r:.200} is no file and no shipped flowgraph. {suggest(name, shipped)}")
     return shipped[name]
 
 

@@ -1,5 +1,7 @@
 """From the tally of one curve at one point to its row of results."""
 
+from collections.abc import Container
+
 from ..flowgraph.scenario import Scenario
 from ..flowgraph.schema import Table
 from .statistics import Tally, decibels, interval, rounded
@@ -8,6 +10,29 @@ MEASURES = (
     "blocks", "bits", "bit_errors", "ber", "ber_low", "ber_high", "ser", "worst_user_ber",
     "worst_user_ser", "bler", "power_db", "median_power_db", "ee", "infeasible",
 )  # fmt: skip
+#: Columns that a flowgraph must ask for: the key that does so, and how to write it.
+OPTIONAL = {
+    "rate": ("rate", "a [rate] table with a target"),
+    "outage": ("rate", "a [rate] table with a target"),
+    "papr_db": ("papr", "papr = true"),
+}
+#: Shares of bits, symbols or blocks, with the level at which each is usually quoted.
+QUOTED_LEVELS = {
+    "ber": 1e-3, "ser": 1e-3, "worst_user_ber": 1e-3, "worst_user_ser": 1e-3, "bler": 0.1,
+    "outage": 0.1,
+}  # fmt: skip
+ERROR_RATES = (*QUOTED_LEVELS, "ber_low", "ber_high")
+
+
+def asked_for(graph: Table) -> list[str]:
+    """The optional columns that this flowgraph's results have."""
+    tables = {key.partition(".")[0] for key in graph["sweep"]}
+    return [column for column, (key, _) in OPTIONAL.items() if graph.get(key) or key in tables]
+
+
+def require(argument: str, column: str, present: Container[str]) -> None:
+    if column in OPTIONAL and column not in present:
+        raise ValueError(f"{argument} needs {OPTIONAL[column][1]} in the flowgraph. Add it.")
 
 
 def summary(label: str, swept: Table, link: Scenario, tally: Tally, rules: Table) -> Table:

@@ -9,10 +9,11 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from ...checks.errors import choose, printable
+from ...checks.errors import printable
 from ..flowgraph.schema import Table
-from . import files
-from .columns import MEASURES
+from . import files, planned
+from .columns import ERROR_RATES
+from .crossing import varying
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart. Markers serve in grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
@@ -25,14 +26,17 @@ STYLE: Any = {
     "text.usetex": False,
 }  # fmt: skip
 
-_RATES = ("ber", "ber_low", "ber_high", "ser", "worst_user_ber", "worst_user_ser", "bler")
-_LOGARITHMIC = (*_RATES, "ee", "estimation.silent_samples", "precoder.target_ser")
+_LOGARITHMIC = (*ERROR_RATES, "ee", "estimation.silent_samples", "precoder.target_ser")
 _TITLES = {
     "ber": "Bit error rate",
     "ser": "Symbol error rate",
     "bler": "Block error rate",
     "worst_user_ber": "Worst user's bit error rate",
     "worst_user_ser": "Worst user's symbol error rate",
+    "rate": "Rate (bits per symbol and user)",
+    "outage": "Outage probability",
+    "papr_db": "Peak-to-average power ratio (dB)",
+    "rate.target": "Target rate (bits per symbol)",
     "power_db": "Mean transmit power (dB)",
     "median_power_db": "Median transmit power (dB)",
     "ee": "Energy efficiency (bits per unit energy)",
@@ -47,24 +51,18 @@ _TITLES = {
 }
 
 
-def _varying(graph: Table) -> list[str]:
-    return [key for key, values in graph["sweep"].items() if len(values) > 1]
+class Drawing(Figure):
+    """Keeps our style when it is saved later, and shows itself in a notebook without pyplot."""
 
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            super().savefig(*args, **kwargs)
 
-def planned(graph: Table) -> dict[str, Table]:
-    """The flowgraph's plots by file name. Names come from columns, never from users' text."""
-    swept = list(graph["sweep"])
-    default_x = next(iter(_varying(graph)), "label")
-    if not graph["plot"]:
-        return {y: {"x": default_x, "y": y} for y in ("ber", "bler")}
-    plots: dict[str, Table] = {}
-    for table in graph["plot"]:
-        plot = {"x": default_x, "y": "ber", **table}
-        for axis, columns in (("x", ["label", *swept, *MEASURES]), ("y", [*swept, *MEASURES])):
-            plot[axis] = choose(f"plot.{axis}", plot[axis], columns)
-        name = f"{plot['y']}_vs_{plot['x']}".replace(".", "_")
-        plots[f"{name}_{len(plots) + 1}" if name in plots else name] = plot
-    return plots
+    def _repr_png_(self) -> bytes:
+        data = io.BytesIO()
+        self.savefig(data, format="png", dpi=130)
+        return data.getvalue()
 
 
 def _plain(texts: Any, contents: list[str]) -> None:
@@ -78,11 +76,12 @@ def _shown(rows: list[Table], column: str) -> Any:
     return np.where(values > 0, values, np.nan) if column in _LOGARITHMIC else values
 
 
+@rc_context(STYLE)
 def figure(graph: Table, rows: list[Table], plot: Table) -> Figure:
     x, y = plot["x"], plot["y"]
-    varying = _varying(graph)
-    along = x if x in graph["sweep"] or x == "label" else next(iter(varying), "label")
-    others = [key for key in varying if key != along]
+    swept = varying(graph)
+    along = x if x in graph["sweep"] or x == "label" else next(iter(swept), "label")
+    others = [key for key in swept if key != along]
     curves: dict[tuple[Any, ...], list[Table]] = {}
     for row in rows:
         curves.setdefault((row["label"], *[row[key] for key in others]), []).append(row)
@@ -95,7 +94,7 @@ def figure(graph: Table, rows: list[Table], plot: Table) -> Figure:
     ]
     columns = max(1, min(3, len(names), 62 // (max(map(len, names)) + 6)))
     height = 3.2 + 0.18 * min(-(-len(names) // columns), 60)
-    drawing = Figure(figsize=(max(4.4, 0.07 * max(map(len, names))), height))
+    drawing = Drawing(figsize=(max(4.4, 0.07 * max(map(len, names))), height))
     axes, handles = drawing.subplots(), []
     # An interval may reach down to 0, and should not stretch the axis.
     floor = min([row["ber"] for row in rows if row["ber"] > 0], default=0) / 3
@@ -108,7 +107,8 @@ def figure(graph: Table, rows: list[Table], plot: Table) -> Figure:
         values = _shown(points, y)
         handles += axes.plot(across, values, color=colour, marker=marker, ls=dashes, mfc="none")
         if y == "ber":
-            low, high = [np.where(values > 0, _shown(points, k), np.nan) for k in _RATES[1:3]]
+            ends = "ber_low", "ber_high"
+            low, high = [np.where(values > 0, _shown(points, k), np.nan) for k in ends]
             axes.vlines(across, np.fmax(low, floor), high, colors=colour, alpha=0.5, lw=0.8)
     for column, set_scale in ((x, axes.set_xscale), (y, axes.set_yscale)):
         if column in _LOGARITHMIC and any(row[column] > 0 for row in rows):
@@ -131,11 +131,9 @@ def figure(graph: Table, rows: list[Table], plot: Table) -> Figure:
 
 def save(out: Path, graph: Table, rows: list[Table], kind: str = "png") -> list[Path]:
     paths = []
-    for name, plot in planned(graph).items():
+    for name, plot in planned.plots(graph).items():
         data = io.BytesIO()
-        with rc_context(STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure(graph, rows, plot).savefig(data, format=kind)
+        figure(graph, rows, plot).savefig(data, format=kind)
         paths.append(out / f"{name}.{kind}")
         files.write(paths[-1], data.getvalue())
     return paths

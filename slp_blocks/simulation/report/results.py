@@ -1,55 +1,86 @@
-"""From rows to ``results.csv`` and ``results.json``."""
+"""What a run gives its user."""
 
-import csv
-import io
-import json
-import platform
-from contextlib import suppress
-from importlib import metadata
+import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..._version import __version__
-from ..flowgraph.schema import Table
-from . import files
+from ...checks.arguments import number
+from ...checks.errors import suggest
+from . import crossing, planned, record, tables
+from .columns import ERROR_RATES, QUOTED_LEVELS, require
 
-CSV, JSON = "results.csv", "results.json"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-
-def _cell(value: Any) -> Any:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
-    if isinstance(value, str) and (value.lstrip()[:1] in "=+-@" or value[0] in "\t\r"):
-        return f"'{value}"
-    return value
+#: A longer table would bury a notebook's other cells.
+SHOWN_ROWS = 100
 
 
-def _versions(engine: str) -> Table:
-    found = {"slp-blocks": __version__, "python": platform.python_version()}
-    frameworks = ("sionna", "sionna-no-rt", "tensorflow", "torch") if engine == "sionna" else ()
-    for name in ("numpy", "scipy", "numba", *frameworks):
-        with suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
-    return found
+class Results:
+    """The curves of a run, from :func:`simulate` or :func:`load_results`. It displays as a table.
+
+    ``rows``
+        One dict for each curve and point, curve by curve, with the columns of ``results.csv``.
+        ``pandas.DataFrame(results.rows)`` takes it.
+    ``flowgraph``
+        The flowgraph that was run, as a dict with overrides and defaults in place.
+    ``engine``
+        ``"numpy"`` or ``"sionna"``.
+    """
+
+    def __init__(self, rows: list[dict[str, Any]], flowgraph: dict[str, Any], engine: str) -> None:
+        self.rows, self.flowgraph, self.engine = rows, flowgraph, engine
+
+    def needed(
+        self, *, where: Mapping[str, float] | None = None, x: str | None = None, **level: float
+    ) -> dict[str, float]:
+        """For each label, the first swept key's value at which its curve crosses ``level``.
+
+        The logarithm of the rate is interpolated at the first crossing, from the key's lowest
+        value up. The answer is NaN if the curve never crosses, or crosses next to a rate of 0.
+
+        ``level``
+            One error or outage column and its value, such as ``ber=1e-3`` or ``outage=0.1``.
+            By default ``ber=1e-3``, or ``bler=0.1`` with a code.
+        ``where``
+            A value for each further swept key, such as ``{"jammer.power_db": 10}``.
+        ``x``
+            Another column to read off, such as the measured ``"power_db"``.
+        """
+        usual = "bler" if "code" in self.flowgraph else "ber"
+        (column, value), *others = (level or {usual: QUOTED_LEVELS[usual]}).items()
+        if others:
+            raise ValueError(f"needed takes one rate, not {' and '.join(level)}. Call it for each.")
+        if column not in ERROR_RATES:
+            raise ValueError(
+                f"{column} = {value!r} is no error or outage column. {suggest(column, ERROR_RATES)}"
+            )
+        require(column, column, self.rows[0])
+        value = number(column, value, lambda rate: 0 < rate < 1, "between 0 and 1, such as 1e-3")
+        where = {} if where is None else where
+        return crossing.needed(self.flowgraph, self.rows, column, value, where, x)
+
+    def plot(self, x: str | None = None, y: str = "ber") -> "Figure":
+        """Column ``y`` against column ``x``, which is by default the first swept key.
+
+        The matplotlib figure shows itself in a notebook. Elsewhere, use its ``savefig``.
+        """
+        from . import plots
+
+        chosen = {"y": y} if x is None else {"x": x, "y": y}
+        return plots.figure(self.flowgraph, self.rows, planned.checked(self.flowgraph, chosen, ""))
+
+    def __repr__(self) -> str:
+        return tables.overview(self.flowgraph, self.rows, SHOWN_ROWS).text()
+
+    def _repr_html_(self) -> str:
+        return tables.overview(self.flowgraph, self.rows, SHOWN_ROWS).html()
 
 
-def save(out: Path, graph: Table, engine: str, digest: str | None, rows: list[Table]) -> Table:
-    """Writes both files, and returns the content of the JSON one."""
-    results = {
-        "format": files.FORMAT,
-        "versions": _versions(engine),
-        "engine": engine,
-        "flowgraph": graph,
-        "channel_sha256": digest,
-        "rows": rows,
-    }
-    text = io.StringIO()
-    csv.writer(text).writerows([rows[0], *[map(_cell, row.values()) for row in rows]])
-    files.write(out / CSV, text.getvalue().encode())
-    files.write(out / JSON, json.dumps(results, indent=1, allow_nan=False).encode())
-    return results
-
-
-def load(out: Path) -> Table:
-    if not (out / JSON).is_file():
-        raise ValueError(f"{out} has no {JSON}. Name the --out folder of a finished run.")
-    return files.read(out / JSON, "flowgraph", "rows")
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """The results that a finished run left in ``folder``. Its plug-ins are not needed."""
+    if not isinstance(folder, (str, os.PathLike)):
+        raise ValueError(f"folder = {folder!r:.60} must be a path, the out of a finished run.")
+    saved = record.load(Path(folder).expanduser())
+    return Results(saved["rows"], saved["flowgraph"], saved["engine"])

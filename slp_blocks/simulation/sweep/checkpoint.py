@@ -50,19 +50,24 @@ def _leaves(prefix: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield prefix, value
 
 
-def _identity(graph: Table) -> Table:
+def _identity(header: Table) -> Table:
     """What the counts depend on. A channel file counts by its content, not by its name."""
-    leaves = {k: v for k, v in _leaves("", graph) if not k.startswith("plot[")}
-    return {**leaves, "blocks": None, "channel.path": None, "the sweep": list(graph["sweep"])}
+    graph = header["flowgraph"]
+    identity = {k: v for k, v in _leaves("", graph) if not k.startswith("plot[")}
+    identity |= {"blocks": None, "channel.path": None, "the sweep": list(graph["sweep"])}
+    identity["engine"] = header["engine"]
+    source = "array" if "channel_shape" in header else "file"
+    identity[f"the channel {source}'s SHA-256"] = header["channel_sha256"]
+    return identity
 
 
 class Checkpoint:
-    def __init__(self, folder: Path, graph: Table, digest: str | None, rows: list[Row]) -> None:
+    def __init__(self, folder: Path, graph: Table, origin: Table, rows: list[Row]) -> None:
         self._path, self._rows, self._due = folder / CHECKPOINT, rows, 0.0
-        self._header = {"format": FORMAT, "flowgraph": graph, "channel_sha256": digest}
+        self._header = {"format": FORMAT, "flowgraph": graph, **origin}
         self._saved = None
         if self._path.exists():
-            self._saved = read(self._path, *self._header, "engine", "tallies")
+            self._saved = read(self._path, "flowgraph", "channel_sha256", "engine", "tallies")
 
     @property
     def engine(self) -> str | None:
@@ -77,10 +82,7 @@ class Checkpoint:
                 raise ValueError(f"{folder} already holds {taken[0]} of another run. {_ELSEWHERE}")
             return
         graph: Any = self._header["flowgraph"]
-        old, new = _identity(saved["flowgraph"]), _identity(graph)
-        for key in ("engine", "channel_sha256"):
-            name = key.replace("channel_sha256", "the channel file's SHA-256")
-            old[name], new[name] = saved[key], self._header[key]
+        old, new = _identity(saved), _identity(self._header)
         for key in {**old, **new}:
             if old.get(key) != new.get(key):
                 before, now = [repr(t[key]) if key in t else "not given" for t in (old, new)]
@@ -99,9 +101,9 @@ class Checkpoint:
                 "blocks to that or more, or choose another --out."
             )
 
-    def save(self, if_due: bool = False) -> None:
+    def save(self, if_due: bool) -> None:
         started = time.monotonic()
         if not if_due or started >= self._due:
             tallies = [vars(row.tally) for row in self._rows]
-            write(self._path, json.dumps({**self._header, "tallies": tallies}).encode())
+            write(self._path, json.dumps({*"flowgraph", "channel_sha256", "tallies": tallies}).encode())
             self._due = started + max(INTERVAL, (time.monotonic() - started) / OVERHEAD)

@@ -1,11 +1,12 @@
 """The rows of a run: each curve at each point, checked before anything is simulated."""
 
-import hashlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from ...backends import Array
-from ...channel_files import ChannelFile
+from ...channel_files import ChannelArray, ChannelFile, ChannelSource
 from ..flowgraph import graph as flowgraph
 from ..flowgraph.scenario import Scenario, scenario
 from ..flowgraph.schema import FILE_KEYS, Table
@@ -21,7 +22,7 @@ class Row:
     scenario: Scenario
     blocks: int
     rules: Table
-    file: ChannelFile | None
+    file: ChannelSource | None
     like: "Row | None" = None
     tally: Tally = field(default_factory=Tally)
 
@@ -65,29 +66,37 @@ class Row:
         return Job(self.scenario, engine, start, stop, self.file and self.file.read(start, stop))
 
 
-def _open(channel: Table, folder: Path) -> ChannelFile:
-    if "path" not in channel:
-        raise ValueError('channel.path is missing. Add the file\'s name, such as path = "h.mat".')
+def _open(channel: Table, folder: Path, h: Array) -> ChannelSource:
     keys = {key: channel[key] for key in (*FILE_KEYS, "users", "antennas") if key in channel}
     skip_invalid = keys.pop("skip_invalid", False)
-    keys["path"] = folder / Path(keys["path"]).expanduser()
+    if channel["model"] == "file":
+        if "path" not in keys:
+            raise ValueError(
+                'channel.path is missing. Add the file\'s name, such as path = "h.mat".'
+            )
+        keys["path"] = folder / Path(keys["path"]).expanduser()
+    elif stray := [key for key in ("path", "variable") if key in keys]:
+        raise ValueError(
+            f"channel.{stray[0]} = {keys[stray[0]]!r} is for model = 'file', but model = 'array'. "
+            "Change the model, or drop the key."
+        )
     try:
-        file = ChannelFile(**keys)
-        file.check(skip_invalid)
+        source = ChannelFile(**keys) if channel["model"] == "file" else ChannelArray(h, **keys)
+        source.check(skip_invalid)
     except ValueError as error:
         raise ValueError(f"channel: {error}") from None
-    return file
+    return source
 
 
-def plan(graph: Table, folder: Path) -> list[Row]:
+def plan(graph: Table, folder: Path, h: Array = None) -> list[Row]:
     """Point by point, and within a point curve by curve. Paths are relative to ``folder``."""
     rows: list[Row] = []
-    files: dict[object, ChannelFile] = {}
+    files: dict[object, ChannelSource] = {}
     for swept, point in flowgraph.points(graph):
         channel, here = point["channel"], {}
         size = channel.get("users"), channel.get("antennas")
-        if channel["model"] == "file" and size not in files:
-            files[size] = _open(channel, folder)
+        if channel["model"] in ("file", "array") and size not in files:
+            files[size] = _open(channel, folder, h)
         for table in point["precoder"]:
             link = scenario(point, table, files.get(size))
             rules, label = point.get("stop", {}), table["label"]
@@ -98,8 +107,19 @@ def plan(graph: Table, folder: Path) -> list[Row]:
     return rows
 
 
-def channel_digest(rows: list[Row]) -> str | None:
-    if rows[0].file is None:
-        return None
-    with rows[0].file.path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def summaries(graph: Table, rows: list[Row]) -> list[Table]:
+    """The rows of the results, curve by curve."""
+    curves = len(graph["precoder"])
+    return [row.summary() for curve in range(curves) for row in rows[curve::curves]]
+
+
+def origins(rows: list[Row], h: Array) -> Table:
+    """What the flowgraph names but does not hold, in the form in which a later run knows it."""
+    sources = dict.fromkeys(row.file for row in rows if row.file is not None)
+    digests = {source.digest() for source in sources}
+    if len(digests) > 1:
+        raise ValueError("The channel file changed while it was being read. Run again.")
+    origin: Table = {"channel_sha256": next(iter(digests), None)}
+    if h is not None:
+        origin["channel_shape"] = list(np.shape(h))
+    return origin

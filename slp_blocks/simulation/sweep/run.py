@@ -1,70 +1,123 @@
-"""One whole run, from a flowgraph's name to the files in its folder."""
+"""One whole run, from a flowgraph to its results and the files in its folder."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
+from typing import Any
 
-from ..flowgraph import graph as flowgraph
-from ..flowgraph import text
-from ..flowgraph.schema import Table
+from ...checks.arguments import count
+from ...checks.errors import choose
+from ..flowgraph.graph import load
 from ..link import engines
-from ..report import plots, results
+from ..report import planned, record
+from ..report.results import Results
 from . import runner
 from .checkpoint import Checkpoint, locked
-from .plan import Row, channel_digest, plan
+from .plan import Row, origins, plan, summaries
+from .progress import reporter
+
+Pool = AbstractContextManager[runner.Workers]
 
 
-def _workers(count: int | None, scheduler: str | None) -> AbstractContextManager[runner.Workers]:
-    if count is None and scheduler is None:
+def _pool(workers: Any, scheduler: Any) -> Pool:
+    """Nothing is started before it is entered."""
+    if workers is None and scheduler is None:
         return nullcontext(runner.ThisProcess())
+    if workers is not None and scheduler is not None:
+        raise ValueError(
+            f"workers = {workers!r} and scheduler = {scheduler!r} exclude each other. Keep one."
+        )
+    if workers is None and not isinstance(scheduler, str):
+        raise ValueError(
+            f"scheduler = {scheduler!r:.60} must be an address, such as client.scheduler.address."
+        )
     from .cluster import connect
 
-    return connect(count, scheduler)
+    return connect(None if workers is None else count("workers", workers), scheduler)
 
 
-def run(
-    name: str,
-    out: Path,
-    assignments: Sequence[str] = (),
+def _complete(
+    rows: list[Row], engine: str, pool: Pool, progress: bool, save: Callable[[bool], None]
+) -> None:
+    """``save(if_due)`` keeps the tallies."""
+    if all(row.done for row in rows):
+        return
+    for row in rows:  # An engine's refusal should come before any work.
+        engines.engine(engine, row.scenario.modulation, row.scenario.code)
+    with reporter(rows, progress) as report, pool as workers:
+
+        def tick() -> None:
+            save(True)
+            report()
+
+        try:
+            runner.run(rows, engine, workers, tick)
+        except BaseException:
+            if any(row.tally.draws for row in rows):
+                with suppress(OSError):  # The last checkpoint is still whole.
+                    save(False)
+            raise
+        save(False)
+
+
+def simulate(
+    flowgraph: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
     engine: str = "auto",
     workers: int | None = None,
     scheduler: str | None = None,
-    report: Callable[[list[Row]], None] = lambda rows: None,
-) -> tuple[Table, list[Path]]:
-    """Runs or continues the flowgraph ``name``. Returns its results and the files written."""
-    path = text.locate(name)
-    graph = flowgraph.load(path, assignments)
-    outputs = [results.CSV, results.JSON, *[f"{name}.png" for name in plots.planned(graph)]]
-    rows = plan(graph, path.parent)
-    digest, pool = channel_digest(rows), _workers(workers, scheduler)
+    progress: bool = True,
+) -> Results:
+    """Runs every curve of a flowgraph at every point of its sweep, as ``slp-blocks run`` does.
 
-    with locked(out):
-        checkpoint = Checkpoint(out, graph, digest, rows)
+    ``flowgraph``
+        A TOML file, the name of a shipped one, or a dict shaped like the TOML. NumPy numbers and
+        arrays do for numbers and lists, and ``"channel": {"model": "array", "h": h}`` takes
+        channels [draws, users, antennas] from memory.
+    ``out``
+        A folder for the tables, the plots and a checkpoint, from which the same call continues.
+        Without it nothing is written.
+    ``overrides``
+        Values by their dotted keys, as for ``--set``: ``{"channel.users": 4}``.
+    ``engine``
+        ``"numpy"``, ``"sionna"``, or ``"auto"``, which takes Sionna where it is installed.
+    ``workers``, ``scheduler``
+        How many local Dask workers to start, or the address of a running scheduler. The counts
+        depend on neither.
+    ``progress``
+        Whether to show how far the run is.
+
+    >>> link = {"precoder": {"design": "zf"}, "channel": {"model": "awgn", "users": 1}}
+    >>> sweep = {"precoder.power_db": range(6, 12)}
+    >>> results = simulate({**link, "sweep": sweep}, engine="numpy", progress=False)
+    >>> round(results.needed(ber=1e-2)["zf"], 1)  # QPSK needs an Es/N0 of 7.33 dB.
+    7.3
+    """
+    engine, pool = choose("engine", engine, engines.ENGINES), _pool(workers, scheduler)
+    if not isinstance(out, (str, os.PathLike, type(None))):
+        raise ValueError(f"out = {out!r:.60} must be the path of a folder, or None.")
+    graph, home, h = load(flowgraph, overrides)
+    outputs = planned.outputs(graph)
+    rows = plan(graph, home, h)
+
+    if out is None:
+        engine = engines.default_engine() if engine == "auto" else engine
+        _complete(rows, engine, pool, progress, lambda if_due: None)
+        return Results(summaries(graph, rows), graph, engine)
+
+    from ..report import plots
+
+    folder, origin = Path(out).expanduser(), origins(rows, h)
+    with locked(folder):
+        checkpoint = Checkpoint(folder, graph, origin, rows)
         if engine == "auto":
             engine = checkpoint.engine or engines.default_engine()
         checkpoint.resume(engine, outputs)
-
-        def tick() -> None:
-            checkpoint.save(if_due=True)
-            report(rows)
-
-        if not all(row.done for row in rows):
-            for row in rows:  # An engine's refusal should come before any work.
-                engines.engine(engine, row.scenario.modulation, row.scenario.code)
-            with pool as available:
-                try:
-                    runner.run(rows, engine, available, tick)
-                except BaseException:
-                    if any(row.tally.draws for row in rows):
-                        with suppress(OSError):  # The last checkpoint is still whole.
-                            checkpoint.save()
-                    raise
-                checkpoint.save()
-        curves = len(graph["precoder"])
-        summaries = [row.summary() for curve in range(curves) for row in rows[curve::curves]]
-        found = results.save(out, graph, engine, digest, summaries)
-        return found, [
-            out / results.CSV,
-            out / results.JSON,
-            *plots.save(out, graph, found["rows"]),
-        ]
+        _complete(rows, engine, pool, progress, checkpoint.save)
+        results = Results(summaries(graph, rows), graph, engine)
+        record.save(folder, graph, engine, origin, results.rows)
+        plots.save(folder, graph, results.rows)
+    return results

@@ -1,0 +1,35 @@
+"""Which plots a flowgraph asks for. Checked before a run, and without loading matplotlib."""
+
+from ...checks.errors import choose
+from ..flowgraph.schema import Table
+from .columns import MEASURES, OPTIONAL, asked_for, require
+from .crossing import varying
+from .record import CSV, JSON
+
+
+def checked(graph: Table, table: Table, prefix: str = "plot.") -> Table:
+    """A [[plot]] table with both axes, each a column of this flowgraph's results."""
+    plot = {"x": next(iter(varying(graph)), "label"), "y": "ber", **table}
+    columns = [*graph["sweep"], *MEASURES, *asked_for(graph)]
+    for axis, valid in (("x", ["label", *columns]), ("y", columns)):
+        if plot[axis] in list(OPTIONAL):
+            require(f"{prefix}{axis} = {plot[axis]!r}", plot[axis], valid)
+        plot[axis] = choose(prefix + axis, plot[axis], valid)
+    return plot
+
+
+def plots(graph: Table) -> dict[str, Table]:
+    """The flowgraph's plots by file name. Names come from columns, never from users' text."""
+    if not graph["plot"]:
+        return {y: checked(graph, {"y": y}) for y in ("ber", "bler", *asked_for(graph))}
+    found: dict[str, Table] = {}
+    for table in graph["plot"]:
+        plot = checked(graph, table)
+        name = f"{plot['y']}_vs_{plot['x']}".replace(".", "_")
+        found[f"{name}_{len(found) + 1}" if name in found else name] = plot
+    return found
+
+
+def outputs(graph: Table) -> list[str]:
+    """The files that a finished run leaves, beside its checkpoint."""
+    return [CSV, JSON, *[f"{name}.png" for name in plots(graph)]]
