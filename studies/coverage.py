@@ -1,12 +1,8 @@
 """How often the runner's 95 % interval holds the true BER, on a link where theory gives it."""
 
 import math
-from pathlib import Path
 
-from slp_blocks.simulation.flowgraph import schema
-from slp_blocks.simulation.report.statistics import interval
-from slp_blocks.simulation.sweep import runner
-from slp_blocks.simulation.sweep.plan import plan
+import slp_blocks as slp
 
 SEEDS, LENGTH = 2000, 100
 CASES = [
@@ -25,13 +21,10 @@ def true_ber(power: float) -> float:
 
 
 def coverage(power: float, blocks: int, rules: dict[str, float], seeds: int = SEEDS) -> float:
-    link = {"precoder": {"design": "zf", "power": power, "label": "zf"}, "channel": {"users": 1}}
-    sizes = {"blocks": blocks, "block_length": LENGTH, "sweep": {"seed": list(range(seeds))}}
-    rows = plan(schema.normalize({**link, **sizes, "stop": rules}), Path())
-    runner.run(rows, "numpy", runner.ThisProcess(), lambda: None)
-    counts = [(row.tally.draws, row.tally.bit_errors, row.tally.bit_error_squares) for row in rows]
-    low, high = interval(*zip(*counts, strict=True), 2 * LENGTH)
-    return float(((low <= true_ber(power)) & (true_ber(power) <= high)).mean())
+    link = {"precoder": {"design": "zf", "power": power}, "channel": {"users": 1}}
+    sizes = {"blocks": blocks, "block_length": LENGTH, "sweep": {"seed": range(seeds)}}
+    rows = slp.simulate({**link, **sizes, "stop": rules}, engine="numpy").rows
+    return sum(row["ber_low"] <= true_ber(power) <= row["ber_high"] for row in rows) / seeds
 
 
 if __name__ == "__main__":

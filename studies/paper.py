@@ -1,9 +1,10 @@
 """Draws the paper's result figures, and prints what is needed to check its claims."""
 
+import slp_blocks as slp
 from studies import maps
-from studies.curves import RESULTS, Rows, column, crossing, curve, simulate, table
+from studies.curves import RESULTS, Rows, column, curve, simulate, table
 
-PSI, SER = "precoder.threshold_db", "worst_user_ser"
+PSI = "precoder.threshold_db"
 
 
 def whitening(rows: Rows) -> None:
@@ -18,12 +19,12 @@ def whitening(rows: Rows) -> None:
     table(["BER of MSM over PW-MSM, at noise (dB)", *[f"{v:g}" for v in levels]], lines)
 
 
-def ranking(rows: Rows) -> None:
+def ranking(results: slp.Results) -> None:
     goals = [(x, level) for x in (PSI, "power_db") for level in (3e-2, 1e-2, 1e-3)]
     lines = []
-    for label in dict.fromkeys(column(rows, "label")):
-        points = curve(rows, label)
-        needs = [f"{crossing(points, x, SER, level):.1f}" for x, level in goals]
+    for label in dict.fromkeys(column(results.rows, "label")):
+        points = curve(results.rows, label)
+        needs = [f"{results.needed(worst_user_ser=level, x=x)[label]:.1f}" for x, level in goals]
         lines.append(
             [label, *[n.replace("nan", "–") for n in needs], f"{column(points, 'ee').max():.4f}"]
         )
@@ -41,12 +42,12 @@ def main() -> None:
     names = ("msm", "threshold", "confidence", "robust")
     msm, threshold, confidence, robust = [simulate(f"paper/{name}") for name in names]
     maps.save(RESULTS / "paper")
-    whitening(msm)
+    whitening(msm.rows)
     ranking(threshold)
-    best_efficiency({row["label"]: curve(confidence, row["label"]) for row in confidence})
+    best_efficiency({row["label"]: curve(confidence.rows, row["label"]) for row in confidence.rows})
     best_efficiency(
         {
-            f"{label}, {shape}": curve(robust, label, {"jammer.impropriety": kappa})
+            f"{label}, {shape}": curve(robust.rows, label, {"jammer.impropriety": kappa})
             for label in ("Robust SLP", "Robust BLP")
             for shape, kappa in (("circular", 0), ("rank one", 1))
         }

@@ -5,8 +5,9 @@ import math
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+import slp_blocks as slp
 from slp_blocks.simulation.report.plots import COLOURS, MARKERS, STYLE
-from studies.curves import RESULTS, Rows, column, crossing, curve, simulate, table
+from studies.curves import RESULTS, column, simulate, table
 
 TARGET = 1e-3
 KAPPA, SILENT, ERROR = "jammer.impropriety", "estimation.silent_samples", "estimation.csi_error_db"
@@ -14,17 +15,17 @@ DRAWN = ("nc-slp", "pw-slp", "pw-ci-mmse", "quiet-axis", "naive-slp", "pw-msm", 
 Needs = dict[str, dict[float, list[float]]]
 
 
-def needs(rows: Rows, key: str) -> Needs:
+def needs(results: slp.Results, key: str) -> Needs:
     """Per design and value of ``key``: the power in dB, and the two ends of its interval."""
     return {
         label: {
             value: [
-                crossing(curve(rows, label, {key: value}), "precoder.power_db", y, TARGET)
+                results.needed(**{y: TARGET}, where={key: value})[label]
                 for y in ("ber", "ber_low", "ber_high")
             ]
-            for value in dict.fromkeys(column(rows, key))
+            for value in dict.fromkeys(column(results.rows, key))
         }
-        for label in dict.fromkeys(column(rows, "label"))
+        for label in dict.fromkeys(column(results.rows, "label"))
     }
 
 

@@ -1,12 +1,9 @@
 """The helpers behind the figures in the manual."""
 
-import math
-
 import numpy as np
 import pytest
 
 from studies import maps
-from studies.curves import crossing
 from tests.core.oracle import real_channel
 
 
@@ -16,10 +13,3 @@ def test_the_mse_map_is_the_papers_closed_form():
     gram = (h.swapaxes(1, 2) @ np.linalg.inv(g) @ h).sum(0)
     expected = np.trace(np.linalg.inv(np.eye(6) + maps.POWER / 6 * gram)) / 2
     assert draw.mse()[7, 11] == pytest.approx(expected)
-
-
-def test_a_crossing_is_interpolated_and_never_extrapolated():
-    rows = [{"x": x, "y": 10.0**-x} for x in (1, 2, 4)]
-    assert crossing(rows, "x", "y", 1e-3) == pytest.approx(3)
-    assert math.isnan(crossing(rows, "x", "y", 1e-5))
-    assert math.isnan(crossing(rows, "x", "y", 0.5))
