@@ -13,10 +13,12 @@ from .receiving.equalizer import equalize
 from .signals.constellations import constellation
 from .signals.designs import designs
 from .signals.jammer import estimate_jammer, improper_covariance, jammer_covariance, jamming
+from .simulation import Results, load_results, simulate
 
 __all__ = [
     "InfeasibleWarning",
     "Precoded",
+    "Results",
     "__version__",
     "constellation",
     "designs",
@@ -26,6 +28,8 @@ __all__ = [
     "jammer_covariance",
     "jamming",
     "load_channels",
+    "load_results",
     "plot_cloud",
     "precoder",
+    "simulate",
 ]

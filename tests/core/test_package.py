@@ -5,6 +5,7 @@ import doctest
 import importlib
 import subprocess
 import sys
+from importlib.util import resolve_name
 
 import pytest
 
@@ -25,6 +26,7 @@ LAYERS = [
     {"checks"},
     {"backends", "_version"},
 ]
+SIMULATION_LAYERS = [{"__init__"}, {"sweep"}, {"report"}, {"link"}, {"flowgraph"}]
 FRAMEWORKS = ("tensorflow", "torch", "keras", "sionna", "gnuradio", "cvxpy", "distributed")
 BLOCKED = f"import sys; sys.modules.update(dict.fromkeys({FRAMEWORKS}))\n"
 
@@ -33,14 +35,31 @@ def python(code, cwd=ROOT):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=cwd)
 
 
-def test_imports_point_downward():
-    level = {name: index for index, names in enumerate(LAYERS) for name in names}
-    for path in (ROOT / "slp_blocks").rglob("*.py"):
-        parts = path.relative_to(ROOT / "slp_blocks").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                names = [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
-                assert all(level[name] > level[parts[0]] for name in names), (path, names)
+def imports(path):
+    """What a module imports from the package, each as the parts of its dotted name."""
+    package = path.relative_to(ROOT).parent.parts
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), ".".join(package))
+            names = [f"{base}.{alias.name}" for alias in node.names]
+        else:
+            continue
+        yield from (tuple(name.split(".")[1:]) for name in names if name.startswith("slp_blocks."))
+
+
+@pytest.mark.parametrize(("room", "layers"), [((), LAYERS), (("simulation",), SIMULATION_LAYERS)])
+def test_imports_point_downward(room, layers):
+    level = {name: index for index, names in enumerate(layers) for name in names}
+    folder, crossings = ROOT.joinpath("slp_blocks", *room), []
+    for path in folder.rglob("*.py"):
+        here = path.relative_to(folder).with_suffix("").parts[0]
+        inside = [parts[len(room)] for parts in imports(path) if parts[: len(room)] == room]
+        crossings += [(path, here, there) for there in inside if there != here]
+    assert crossings
+    # Strictly, so that neighbours on one line, like the two ends of the link, stay apart.
+    assert [(path, there) for path, here, there in crossings if level[there] <= level[here]] == []
 
 
 def test_importing_loads_no_framework():
@@ -82,12 +101,19 @@ def test_the_public_names_stay():
     released = """InfeasibleWarning Precoded __version__ constellation designs equalize
         estimate_jammer improper_covariance jammer_covariance jamming load_channels plot_cloud
         precoder"""
-    assert slp.__all__ == released.split()
+    added = "Results load_results simulate"
+    assert sorted(slp.__all__) == sorted(f"{released} {added}".split())
 
 
 @pytest.mark.parametrize(
     "name",
-    ["signals.constellations", "signals.jammer", "receiving.equalizer", "precoding.precoder"],
+    [
+        "signals.constellations",
+        "signals.jammer",
+        "receiving.equalizer",
+        "precoding.precoder",
+        "simulation.sweep.run",
+    ],
 )
 def test_docstring_examples(name):
     failed, attempted = doctest.testmod(importlib.import_module(f"slp_blocks.{name}"))

@@ -10,7 +10,7 @@ import pytest
 from slp_blocks.cli import main
 from slp_blocks.simulation.flowgraph import graph as flowgraph
 from slp_blocks.simulation.flowgraph import schema
-from slp_blocks.simulation.report import plots
+from slp_blocks.simulation.report import planned, plots
 from slp_blocks.simulation.sweep.plan import plan
 from tests.cases import ROOT
 from tests.flows import SMALL, command, refusal, rows, saved
@@ -125,15 +125,15 @@ def test_plot_draws_the_chosen_columns(tmp_path):
     found = rows(tmp_path, SMALL, out="out")
     assert main(["plot", str(tmp_path / "out"), "--format=pdf", "--x=power_db", "--y=ser"]) == 0
     assert (tmp_path / "out/ser_vs_power_db.pdf").read_bytes().startswith(b"%PDF")
-    graph = flowgraph.load(tmp_path / "graph.toml")
+    graph = flowgraph.load(tmp_path / "graph.toml").graph
     (line,) = plots.figure(graph, found, {"x": "power_db", "y": "ser"}).axes[0].lines
     assert line.get_xydata().tolist() == [[row["power_db"], row["ser"]] for row in found]
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("flowgraphs/**/*.toml")), ids=lambda p: p.stem)
 def test_the_projects_flowgraphs_are_valid(path):
-    graph = flowgraph.load(path)
-    assert plots.planned(graph)
+    graph = flowgraph.load(path).graph
+    assert planned.plots(graph)
     assert plan(graph, path.parent)
 
 

@@ -36,7 +36,9 @@ def locate(name: str) -> Path:
     if os.path.isfile(path := os.path.expanduser(name)):
         return Path(path)
     if name not in shipped:
-        raise ValueError(f"{name!r:.200} is no file and no shipped flowgraph. {suggest(name, shipped)}")
+        raise ValueError(
+            f"{name!r:.200} is no file and no shipped flowgraph. {suggest(name, shipped)}"
+        )
     return shipped[name]
 
 

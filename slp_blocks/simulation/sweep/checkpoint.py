@@ -105,5 +105,5 @@ class Checkpoint:
         started = time.monotonic()
         if not if_due or started >= self._due:
             tallies = [vars(row.tally) for row in self._rows]
-            write(self._path, json.dumps({*"flowgraph", "channel_sha256", "tallies": tallies}).encode())
+            write(self._path, json.dumps({**self._header, "tallies": tallies}).encode())
             self._due = started + max(INTERVAL, (time.monotonic() - started) / OVERHEAD)
