@@ -104,7 +104,7 @@ def test_needed_is_the_theorys_and_the_command_line_prints_it(tmp_path, capsys):
     for arguments, message in [
         ({"ber": 1e-3}, "also has channel.no_db. Choose a value with where"),
         ({"where": {"channel.no_db": 5}}, r"the sweep has \[0.0, 1.0\]"),
-        ({"where": {"no_db": 0}}, "Did you mean 'channel.no_db'"),
+        ({"where": {"no_db": 0}}, "'no_db', which is not swept"),
         ({"ber": 0.1, "ser": 0.1}, "one rate"),
         ({"ber": -3}, "between 0 and 1"),
         ({"power_db": 0.1}, "no error or outage column"),
