@@ -1,7 +1,9 @@
 """The runner's Sionna engine."""
 
+import numpy as np
 import pytest
 
+from slp_blocks.simulation.link import engines
 from tests.flows import SMALL, command, refusal, rows
 
 pytest.importorskip("sionna")
@@ -44,6 +46,24 @@ def test_a_padded_code_counts_information_bits(modulation, tmp_path):
     assert below["bler"] > 0.9
     assert above["ser"] > 0.05
     assert above["bit_errors"] == 0
+
+
+def test_the_codec_decides_as_sionnas_eager_decoder():
+    from slp_blocks.sionna.framework import phy, xp
+
+    rng, codec = np.random.default_rng(0), engines.codec("sionna", 100, 301)
+    bits = rng.integers(0, 2, (3, 100, 100), np.int8)
+    encoder = phy.fec.ldpc.LDPC5GEncoder(100, 301)
+    words = xp.to_numpy(encoder(xp.asarray(bits.astype(np.float32))))
+    assert (codec.encode(bits) == words).all()
+    variance = rng.uniform(0.7, 1.8, (3, 100, 1))
+    llr = 2 * rng.normal(2 * words - 1, np.sqrt(variance)) / variance
+    theirs = xp.to_numpy(phy.fec.ldpc.LDPC5GDecoder(encoder)(xp.asarray(llr.astype(np.float32))))
+    ours, lost = codec.decode(llr), (theirs != bits).any(axis=2)
+    assert 0.1 < lost.mean() < 0.5
+    assert ((ours != bits).any(axis=2) == lost).all()
+    # XLA rounds exp and log in its own way, which a word that never settles can amplify.
+    assert (ours != theirs).sum() <= 0.01 * (theirs != bits).sum()
 
 
 def test_a_code_that_does_not_exist(tmp_path, capsys):

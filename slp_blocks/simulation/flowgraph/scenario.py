@@ -42,6 +42,13 @@ class Scenario:
     code: tuple[int, int] | None  #: (k, n)
     silent_samples: int | None
     csi_error: float | None
+    rate_target: float | None
+    papr: bool
+
+    @property
+    def uses(self) -> int:
+        """Channel uses per draw, over which power and throughput are averaged."""
+        return self.length
 
     @property
     def bits(self) -> int:
@@ -55,6 +62,7 @@ class Scenario:
         points = max(1, len(constellation(self.modulation).points) // 8)  # For the demapper.
         samples = max(self.users * points, self.antennas) * self.length
         samples += self.users * (4 * self.antennas + (self.silent_samples or 0))
+        samples += 512 * self.papr  # For its histogram.
         if self.arguments.get("solver") == "tensor":
             samples += self.users**2 * self.length
         return max(1, CHUNK_ENTRIES // samples)
@@ -106,6 +114,19 @@ def _length(point: Table, code: tuple[int, int] | None, modulation: str) -> int:
             f"with {modulation}. Drop block_length."
         )
     return length
+
+
+def _rate_target(point: Table, modulation: str) -> float | None:
+    if "rate" not in point:
+        return None
+    target = _required(point["rate"], "rate", "target", 1.0)
+    width = constellation(modulation).bits_per_symbol
+    if target > width:
+        raise ValueError(
+            f"rate.target = {target:g} is more than the {width} bits that {modulation} carries. "
+            "Lower it, or choose a larger modulation."
+        )
+    return target
 
 
 def _arguments(table: Table, modulation: str, disturbance: float) -> dict[str, Any]:
@@ -178,6 +199,7 @@ def scenario(point: Table, table: Table, file: ChannelFile | None) -> Scenario:
         found = Scenario(
             point["seed"], table["design"], modulation, arguments, channel["model"], users,
             antennas, length, no, jammers, code, silent, _linear(estimation, "csi_error"),
+            _rate_target(point, modulation), point.get("papr", False),
         )  # fmt: skip
         _try_out(found)
     except ValueError as error:

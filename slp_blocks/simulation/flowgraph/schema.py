@@ -84,6 +84,7 @@ TOP = {
     "seed": _whole(0, 2**63, 1),
     "blocks": _whole(1, limits.BLOCKS, 1000)._replace(numeric=False),
     "block_length": _whole(1, limits.BLOCK_LENGTH),
+    "papr": Key(_flag),
 }
 TABLES: dict[str, dict[str, Key]] = {
     "mapper": {"modulation": _one_of(NAMES, "qpsk")},
@@ -102,7 +103,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "solver": _one_of(SOLVERS),
     },
     "channel": {
-        "model": _one_of(("rayleigh", "awgn", "file"), "rayleigh"),
+        "model": _one_of(("rayleigh", "awgn", "file", "array"), "rayleigh"),
         "users": _whole(1, limits.USERS),
         "antennas": _whole(1, limits.ANTENNAS),
         "no": _NON_NEGATIVE,
@@ -127,6 +128,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "n": _whole(1, limits.BLOCK_LENGTH),
     },
     "estimation": {"silent_samples": _whole(1, limits.BLOCK_LENGTH), "csi_error_db": _DECIBELS},
+    "rate": {"target": _real(lambda v: v > 0, "a number of bits per symbol above 0, such as 1.5")},
     "stop": {
         "bit_errors": _whole(1, 10**15),
         "block_errors": _whole(1, 10**15),
@@ -207,6 +209,6 @@ def normalize(raw: Table) -> Table:
                 raise ValueError(f"sweep has a key twice, among {[p for p, _ in pairs]}. Keep one.")
         elif name in REPEATED:
             graph[name] = [_table(f"{name}.", table, TABLES[name]) for table in tables]
-        elif tables[0] or name in ("mapper", "channel"):
+        elif tables[0] or name in ("mapper", "channel") or (name == "rate" and name in raw):
             graph[name] = _table(f"{name}.", tables[0], TABLES[name])
     return graph

@@ -1,0 +1,51 @@
+"""Times whole runs of the link, start-up and compilation aside. It needs Sionna 1 or 2."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from peers import seconds
+
+import slp_blocks as slp
+from slp_blocks.simulation.link.framework import phy, xp
+
+USERS, LENGTH, K, N, WORDS = 8, 200, 500, 1000, 480
+LINK = {"precoder": {"design": "pw-slp"}, "channel": {"users": USERS}, "jammer": {"power_db": 10}}
+
+
+def _run(draws: int, engine: str, changes: dict[str, Any]) -> Callable[[], Any]:
+    overrides = {"blocks": draws, "precoder.power_db": 25, **changes}
+    return lambda: slp.simulate(LINK, overrides=overrides, engine=engine, progress=False)
+
+
+def coded_seconds(power_db: float, draws: int = 240) -> list[float]:
+    """Per codeword: a whole coded run, and Sionna's decoder alone, called eagerly."""
+    run = _run(draws, "sionna", {"code.k": K, "code.n": N, "precoder.power_db": power_db})
+    decoder = phy.fec.ldpc.LDPC5GDecoder(phy.fec.ldpc.LDPC5GEncoder(K, N))
+    llr = xp.asarray(np.random.default_rng(0).normal(-2, 2, (WORDS, N)).astype(np.float32))
+    ours, eager = seconds(run, lambda: decoder(llr), rounds=3)
+    return [ours / draws / USERS, eager / WORDS]
+
+
+def _per_vector(*cases: tuple[str, dict[str, Any]], draws: int = 1500) -> list[float]:
+    runs = [_run(draws, *case) for case in cases]
+    return [time / draws / LENGTH for time in seconds(*runs, rounds=7)]
+
+
+def rows() -> list[tuple[str, float, str, float]]:
+    """Each case, its seconds per codeword or vector, its peer, and the peer's seconds."""
+    found = []
+    for power_db, share in ((18, "about 10 %"), (0, "all")):
+        ours, eager = coded_seconds(power_db)
+        name = f"Coded run, per codeword, {share} of them lost"
+        found.append((name, ours, "Sionna's decoder, eagerly", eager))
+    sionna, numpy = _per_vector(("sionna", {}), ("numpy", {}))
+    found.append(("Uncoded run, `sionna` engine", sionna, "`numpy` engine", numpy))
+    return found
+
+
+if __name__ == "__main__":
+    print("| Case | Time | Against | Time | Ratio |\n|---|---|---|---|---|")
+    for name, time, peer, peer_time in rows():
+        times = f"{1e6 * time:.2f} µs | {peer} | {1e6 * peer_time:.2f} µs"
+        print(f"| {name} | {times} | {time / peer_time:.2f} |")

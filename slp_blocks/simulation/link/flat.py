@@ -1,0 +1,53 @@
+"""Flat fading: in a draw, all symbol vectors share one channel."""
+
+from ...backends import Array
+from ...backends import numpy as xp
+from ...precoding.precoder import Precoded, precoder
+from ...receiving.equalizer import equalize
+from ...signals.jammer import draw_jamming, estimate_jammer, improper_covariance, jammer_covariance
+from ..flowgraph.scenario import Scenario
+from .draws import Draws, Stream
+
+
+class FlatLink:
+    """From symbols [draws, K, T] to their estimates, over the true channel ``h`` [draws, K, M]."""
+
+    def __init__(self, scenario: Scenario, draws: Draws, h: Array) -> None:
+        self.h, self._scenario, self._draws, self._jammers = h, scenario, draws, []
+        for index, jammer in enumerate(scenario.jammers):
+            gains = draws.gaussian(Stream.JAMMER_GAINS, scenario.users, index=index)
+            q = improper_covariance(jammer.impropriety, jammer.angle)
+            self._jammers.append((gains if jammer.fading else xp.ones_like(gains), jammer.power, q))
+
+    def _disturbance(self, length: int, noise: Stream, jamming: Stream) -> Array:
+        scenario, draws = self._scenario, self._draws
+        total = draws.gaussian(noise, scenario.users, length, variance=scenario.no)
+        for index, jammer in enumerate(self._jammers):
+            white = draws.sample(jamming, 1, length, 2, index=index)
+            total += draw_jamming(xp, *jammer, length, lambda shape, white=white: white)
+        return total
+
+    def known_jam(self) -> Array:
+        if samples := self._scenario.silent_samples:
+            silence = self._disturbance(samples, Stream.SILENT_NOISE, Stream.SILENT_JAMMING)
+            return estimate_jammer(silence, self._scenario.no)
+        covariances = [jammer_covariance(*jammer) for jammer in self._jammers]
+        return sum(covariances) if covariances else None
+
+    def precode(self, s: Array, h: Array, jam: Array) -> Precoded:
+        scenario = self._scenario
+        block = precoder(scenario.design, scenario.modulation, **scenario.arguments)
+        return block(s, h, scenario.no, jam)
+
+    def propagate(self, x: Array) -> Array:
+        y = self._disturbance(self._scenario.length, Stream.NOISE, Stream.JAMMING)
+        y += self.h @ x
+        return y
+
+    def equalize(self, y: Array, out: Precoded) -> tuple[Array, Array]:
+        """The symbols and ``no_eff`` of users who are handed ``rx``."""
+        return equalize(y, out.rx), out.no_eff
+
+    def waveform(self, x: Array) -> Array:
+        """What the antennas send, [draws, M, samples]."""
+        return x
