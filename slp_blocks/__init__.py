@@ -10,6 +10,7 @@ from .checks.errors import InfeasibleWarning
 from .precoding.precoder import Precoded, precoder
 from .receiving.cloud import plot_cloud
 from .receiving.equalizer import equalize
+from .receiving.receiver import receiver
 from .signals.constellations import constellation
 from .signals.designs import designs
 from .signals.jammer import estimate_jammer, improper_covariance, jammer_covariance, jamming
@@ -31,5 +32,6 @@ __all__ = [
     "load_results",
     "plot_cloud",
     "precoder",
+    "receiver",
     "simulate",
 ]

@@ -3,5 +3,6 @@
 from .blocks import Equalizer, Precoder, constellation
 from .jammers import ImproperJammer
 from .ofdm import OFDMPrecoder
+from .receivers import Receiver
 
-__all__ = ["Equalizer", "ImproperJammer", "OFDMPrecoder", "Precoder", "constellation"]
+__all__ = ["Equalizer", "ImproperJammer", "OFDMPrecoder", "Precoder", "Receiver", "constellation"]

@@ -1,0 +1,109 @@
+"""The amplitude and the noise of each user's block, from its folded samples alone."""
+
+import math
+
+from ..backends import Array, Namespace
+from ..signals.constellations import geometry
+from .folding import Folding
+from .hypotheses import (
+    KNEE,
+    LOUDEST,
+    NO_OVERSHOOT,
+    OVERSHOOTS,
+    QUIETEST,
+    STEPS,
+    Hypotheses,
+    hypotheses,
+)
+
+#: The fewest vectors to learn from, and the number from which a smaller table will do.
+SHORTEST, LONG = 8, 100
+#: A block is summed up by this many of its quantiles, so only sorting is work per symbol.
+QUANTILES = 128
+#: More samples than this would only make the posterior narrower than the table's steps.
+MOST_SAMPLES = 400
+#: From this a / σ on, decisions are good enough to fit the amplitude to them.
+DECIDED = 2.7
+#: A sample this many σ beyond its level is taken to overshoot.
+BEYOND = 2.5
+#: The least noise, relative to the samples and outright, and the largest sample that matters.
+ROUNDING, TINY, FAR = 1e-7, 1e-30, 1e4
+
+
+class GainLearner:
+    """``overshoot``: whether outer levels may be passed. ``exact``: the prior probability that
+    nothing adds to the noise that a user reported.
+    """
+
+    def __init__(self, constellation: str, overshoot: bool, exact: float) -> None:
+        self.folding, self._overshoot = Folding(geometry(constellation)), overshoot
+        shapes = OVERSHOOTS if overshoot else NO_OVERSHOOT
+        self._short = hypotheses(constellation, shapes, exact, SHORTEST)
+        self._long = hypotheses(constellation, shapes, exact, LONG)
+
+    def __call__(self, xp: Namespace, folded: Array, reported: Array) -> tuple[Array, Array]:
+        """a and σ² [U, 1] of float32 ``folded`` [U, n], whose ``reported`` σ [U, 1] may be 0."""
+        size = folded.shape[1] or 0  # A graph may not know it yet.
+        table = self._long if size >= LONG * self.folding.axes else self._short
+        kept = size if 0 < size < QUANTILES else QUANTILES
+        samples = xp.sum(xp.ones_like(folded[:1]), axis=1)
+        places = (xp.astype(xp.arange(kept, folded), xp.float32) + 0.5) * (samples / kept)
+        u = xp.take(xp.sort(folded, axis=1), xp.astype(places, xp.int64), axis=1)
+
+        # The unit is that quantile, rounded so that the reported noise lies on a step of the table.
+        middle = xp.astype(u[:, int(table.quantile * kept), None], xp.float64)
+        reported = xp.clip(
+            xp.where(reported > ROUNDING * middle, reported, ROUNDING * middle), TINY, None
+        )
+        octaves = xp.log(xp.clip(middle / reported, 2.0 ** (LOUDEST / STEPS), None)) / math.log(2)
+        step = xp.floor(STEPS * octaves + 0.5)
+        unit = reported * 2.0 ** (step / STEPS)
+        scale = xp.astype(unit, xp.float32)
+        u = xp.where(u < FAR * scale, u, FAR * scale) / scale
+
+        weight = xp.clip(samples, None, MOST_SAMPLES) / kept
+        amplitude, variance = self._posterior(xp, table, u, step, weight)
+        fitted, residual = self._fit(xp, u, amplitude, variance)
+        decided = amplitude * amplitude > DECIDED**2 * variance
+        amplitude = unit * xp.astype(xp.where(decided, fitted, amplitude), xp.float64)
+        variance = unit**2 * xp.astype(xp.where(decided, residual, variance), xp.float64)
+        return amplitude, xp.where(variance > reported**2, variance, reported**2)
+
+    def _posterior(
+        self, xp: Namespace, table: Hypotheses, u: Array, step: Array, weight: Array
+    ) -> tuple[Array, Array]:
+        """The mean of a, and that of σ² plus the error that the doubt about a causes."""
+        size = table.log_likelihood.shape[0]
+        bins = xp.clip(table.resolution * xp.log(1 + u / KNEE), None, size - 1)
+        counts = weight * xp.histogram(xp.astype(bins, xp.int64), size)
+        row = xp.astype(xp.clip(step[:, 0], LOUDEST, QUIETEST) - LOUDEST, xp.int64)
+        score = counts @ xp.asarray(table.log_likelihood, u)
+        score += xp.take(xp.asarray(table.log_prior, u), row, axis=0)
+        score -= xp.max(score, axis=1, keepdims=True)
+        # The floor keeps clear of subnormal numbers, which are slow.
+        sums = xp.exp(xp.clip(score, -60.0, None)) @ xp.asarray(table.moments, u)
+        amplitude, square, variance = [sums[:, i, None] / sums[:, :1] for i in (1, 2, 3)]
+        doubt = xp.clip(square - amplitude * amplitude, 0.0, None)
+        return amplitude, variance + doubt * (4 * self.folding.levels**2 - 1) / 3
+
+    def _fit(
+        self, xp: Namespace, u: Array, amplitude: Array, variance: Array
+    ) -> tuple[Array, Array]:
+        """Least squares on the nearest levels, which is finer than the table at a high SNR."""
+        level = 2 * xp.clip(xp.floor(u / (2 * amplitude)), None, self.folding.levels - 1) + 1
+        error = u - amplitude * level
+        for _ in range(3 if self._overshoot else 1):
+            used = (
+                xp.astype(error <= BEYOND * xp.sqrt(variance), u.dtype)
+                if self._overshoot
+                else xp.ones_like(u)
+            )
+            weight = used * level
+            amplitude = amplitude + _dot(weight, error) / (_dot(weight, level) + 1e-6)
+            error = u - amplitude * level
+            variance = _dot(used * error, error) / xp.clip(_dot(used, used) - 1, 1.0, None)
+        return amplitude, variance
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return (a[:, None, :] @ b[:, :, None])[:, 0]

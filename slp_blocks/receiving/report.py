@@ -1,0 +1,41 @@
+"""What a user knows before it hears a symbol: its design, and the noise that it reported."""
+
+from ..backends import Array, Namespace
+from ..checks.arguments import require_noise
+from ..signals.designs import MMSE, ZERO_FORCING, Design
+from ..signals.jammer import checked_covariance
+from ..signals.matrix2 import Matrix2
+from ..signals.noise import Noise
+
+
+def overshoots(design: Design) -> bool:
+    """Whether the design may push an outer symbol beyond its point."""
+    return design.criterion not in (MMSE, ZERO_FORCING)
+
+
+def own_noise(xp: Namespace, no: Array, jam: Array, shape: list) -> tuple[Noise, Array]:
+    """The noise [U, 1] of users who are each alone, and whether their reports are valid.
+
+    ``no`` and ``jam`` [..., 2, 2] broadcast to ``shape``, which has U entries.
+    """
+
+    def column(values: Array) -> Array:
+        return xp.reshape(xp.broadcast_to(values, shape), (-1, 1))
+
+    valid, no = column(require_noise(xp, no)), column(no)
+    covariance = Matrix2.diagonal(xp.zeros_like(no))
+    if jam is not None:
+        covariance, proper = checked_covariance(xp, "jam", jam)
+        covariance, valid = (
+            Matrix2(*[column(entry) for entry in covariance]),
+            valid & column(proper),
+        )
+    if not xp.is_eager():
+        no = xp.where(valid, no, 1.0)
+        covariance = Matrix2(*[xp.where(valid, entry, 0.0) for entry in covariance])
+    return Noise(xp, no, covariance), valid
+
+
+def apply_matrix(xp: Namespace, matrix: Matrix2, y: Array) -> Array:
+    re, im = xp.real(y), xp.imag(y)
+    return xp.complex(*Matrix2(*[xp.astype(entry, re.dtype) for entry in matrix]).apply(re, im))

@@ -1,0 +1,108 @@
+"""What learning costs against a handed ``rx``, in dB of transmit power.
+
+8×8 Rayleigh, no = 1, and a 10 dB jammer of impropriety 1. Both receivers see the same samples.
+Shorter blocks are pieces of the same 200 vectors, each of which is learned from on its own.
+
+    python -m studies.receivers [draws]
+"""
+
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+import slp_blocks as slp
+
+USERS, LENGTH, PIECES, STEP_DB = 8, 200, (200, 50, 14), 2
+#: Design, constellation, and the dB from the weakest user's mean gain to the strongest one's.
+CASES = [
+    ("quiet-axis", "4pam", 0), ("quiet-blp", "4pam", 0), ("quiet-ci-mmse", "4pam", 0),
+    ("quiet-blp", "16pam", 0), ("pw-slp", "qpsk", 0), ("pw-slp", "16qam", 0),
+    ("pw-slp", "64qam", 0), ("pw-slp", "8psk", 0), ("pw-ci-mmse", "qpsk", 0),
+    ("pw-ci-mmse", "16qam", 0), ("pw-blp", "qpsk", 0), ("pw-blp", "16qam", 0),
+    ("naive-slp", "16qam", 0), ("nc-slp", "qpsk", 0), ("nc-slp", "16qam", 0),
+    ("robust-slp", "16qam", 0), ("msm", "qpsk", 0), ("pw-msm", "8psk", 0), ("nc-msm", "8psk", 0),
+    ("robust-msm", "qpsk", 0), ("ci-mmse", "16qam", 0), ("naive-blp", "16qam", 0),
+    ("robust-blp", "16qam", 0), ("zf", "16qam", 0), ("rzf", "16qam", 0),
+    ("quiet-axis", "4pam", 30), ("pw-slp", "qpsk", 30), ("pw-slp", "16qam", 30),
+    ("pw-ci-mmse", "16qam", 30), ("pw-blp", "16qam", 30),
+]  # fmt: skip
+
+
+def gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def crossing(curve: Callable[[float], float], target: float, start_db: float) -> float:
+    """The power at which the falling ``curve(power_db)`` meets ``target``; NaN if it never does."""
+    low = start_db
+    while curve(low) < target:
+        low -= STEP_DB
+    while curve(low + STEP_DB) > target:
+        low += STEP_DB
+        if low > 70:
+            return np.nan
+    above, below = np.log([curve(low) / target, max(curve(low + STEP_DB), 1e-12) / target])
+    return low + STEP_DB * above / (above - below)
+
+
+def costs(design: str, name: str, spread_db: float, draws: int) -> list[float]:
+    """The handed receiver's dB for a BER of 1e-3 and for half the bits, and each piece's cost."""
+    rng, points = np.random.default_rng(1), slp.constellation(name)
+    receive, width = slp.receiver(design, name), points.bits_per_symbol
+    gains = 10 ** (np.linspace(0, spread_db, USERS)[:, None] / 20)
+    h, h_jam = gains * gaussian(rng, draws, USERS, USERS), gaussian(rng, draws, USERS)
+    q = slp.improper_covariance(1.0, 0.0)
+    jam = slp.jammer_covariance(h_jam, 10.0, q)
+    noise = gaussian(rng, draws, USERS, LENGTH) + slp.jamming(h_jam, 10.0, q, LENGTH, rng)
+    bits = rng.integers(0, 2, (draws, USERS, LENGTH * width))
+
+    @cache
+    def send(power_db: float) -> tuple[np.ndarray, slp.Precoded]:
+        out = slp.precoder(design, name, power=10 ** (power_db / 10))(points.map(bits), h, 1.0, jam)
+        return h @ out.x + noise, out
+
+    def estimates(power_db: float, piece: int, learned: bool) -> tuple[np.ndarray, np.ndarray]:
+        y, out = send(power_db)
+        y = y[..., : LENGTH // piece * piece]
+        if not learned:
+            return slp.equalize(y, out.rx), out.no_eff
+        s_hat, no_eff = receive(y.reshape(draws, USERS, -1, piece), 1.0, jam[:, :, None])
+        return s_hat.reshape(y.shape), no_eff[..., 0].repeat(piece, axis=-1)
+
+    def ber(*setting: Any) -> float:
+        decided = points.decide(estimates(*setting)[0])
+        return np.mean(decided != bits[..., : decided.shape[-1]])
+
+    def lost(*setting: Any) -> float:
+        """The share of the bits that a user's LLRs do not carry."""
+        llr = points.llr(*estimates(*setting))
+        nats = np.logaddexp(0, (1 - 2 * bits[..., : llr.shape[-1]]) * llr)
+        return np.minimum(nats.mean(axis=-1) / np.log(2), 1).mean()
+
+    def needed(measure: Callable, target: float, piece: int, learned: bool, start: float) -> float:
+        return crossing(cache(lambda db: measure(db, piece, learned)), target, start)
+
+    row = []
+    for measure, target, start_db in ((ber, 1e-3, 30), (lost, 0.5, 16)):
+        row.append(needed(measure, target, LENGTH, False, start_db))
+        start_db = STEP_DB * (row[-1] // STEP_DB) if np.isfinite(row[-1]) else 70
+        for piece in PIECES:
+            handed, learned = [needed(measure, target, piece, x, start_db) for x in (False, True)]
+            row.append(learned - handed)
+    return row
+
+
+def main(draws: int = 1000, cases: list = CASES) -> None:
+    pieces = " | ".join(map(str, PIECES))
+    print(f"| Design | Constellation | Spread | BER: handed | {pieces} | Rate: handed | {pieces} |")
+    print("|---" * 11 + "|")
+    for case in cases:
+        figures = [f"{v:+.2f}" if i % 4 else f"{v:.1f}" for i, v in enumerate(costs(*case, draws))]
+        print(f"| `{case[0]}` |", " | ".join([*map(str, case[1:]), *figures]), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
