@@ -53,7 +53,7 @@ from .bridge import Routine
 __all__ = [
     "abs", "all", "any", "arange", "argmax", "asarray", "astype", "atan2", "bool", "broadcast_to",
     "call", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos", "erfc", "exp",
-    "float32", "float64", "floor", "histogram", "host_available", "imag", "int8", "int64",
+    "fft", "float32", "float64", "floor", "histogram", "host_available", "imag", "int8", "int64",
     "is_complex", "is_eager", "isfinite", "log", "matrix_transpose", "max", "mean", "notify",
     "ones_like", "permute_dims", "pinv", "real", "reshape", "shape", "sin", "solve", "sort", "sqrt",
     "stack", "stop_gradient", "sum", "take", "take_along_axis", "to_numpy", "when", "where",
@@ -93,6 +93,11 @@ def erfc(x: Any) -> Any:
     from scipy import special  # It is slow to import.
 
     return special.erfc(x)
+
+
+def fft(x: Any) -> Any:
+    """The unnormalised DFT of complex ``x`` along its last axis, in its own precision."""
+    return np.asarray(np.fft.fft(x), x.dtype)
 
 
 def pinv(x: Any, rtol: float) -> Any:
