@@ -68,5 +68,12 @@ def usable(design):
     return "4pam" if design == "quiet-axis" else "qpsk", {"power": 3000.0}
 
 
+def pair_covariance(y):
+    """The sample covariance over the first axis of (Re Y[n], Im Y[n], Re Y[−n], Im Y[−n])."""
+    opposite = np.roll(y[..., ::-1], 1 - y.shape[-1] % 2, axis=-1)
+    parts = np.stack([y.real, y.imag, opposite.real, opposite.imag], axis=-1).astype(float)
+    return np.einsum("b...i,b...j->...ij", parts, parts) / len(y)
+
+
 def relative(found, expected):
     return np.linalg.norm(np.asarray(found) - expected) / np.linalg.norm(expected)

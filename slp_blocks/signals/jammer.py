@@ -58,6 +58,12 @@ def improper_covariance(impropriety: Array = 1.0, angle: Array = 0.0) -> Array:
     rule = "must lie in [0, 1]: 0 is circular, 1 is a line."
     require(xp, "impropriety", kappa, (kappa >= 0) & (kappa <= 1), rule)
     require_finite(xp, "angle", angle)
+    sizes = zip(tuple(kappa.shape)[::-1], tuple(angle.shape)[::-1], strict=False)
+    if any(differ(a, b) and a != 1 and b != 1 for a, b in sizes):
+        raise ValueError(
+            f"impropriety has shape {tuple(kappa.shape)} and angle {tuple(angle.shape)}, which do "
+            "not broadcast. Give both one shape, or make one a scalar."
+        )
     stretch, shear = kappa * xp.cos(2 * angle) / 2, kappa * xp.sin(2 * angle) / 2
     return Matrix2(0.5 + stretch, shear, shear, 0.5 - stretch).pack(xp)
 
@@ -70,7 +76,8 @@ def check_jammer(power: Array, impropriety: Array, angle: Array) -> None:
     """Refuses bad settings when a block is made: later, compiled code could not."""
     xp = namespace(power)
     _require_power(xp, real_array(xp, "power", power))
-    improper_covariance(impropriety, angle)
+    improper_covariance(impropriety=impropriety)
+    improper_covariance(angle=angle)
 
 
 def _checked(xp: Namespace, h_jam: Array, power: Array, q: Array) -> tuple[Array, Array, Matrix2]:

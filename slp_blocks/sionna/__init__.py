@@ -1,8 +1,17 @@
 """Blocks for Sionna 1 (TensorFlow) or Sionna 2 (torch), whichever is installed."""
 
 from .blocks import Equalizer, Precoder, constellation
-from .jammers import ImproperJammer
+from .jammers import ImproperJammer, TimeDomainJammer, estimate_jammer
 from .ofdm import OFDMPrecoder
 from .receivers import Receiver
 
-__all__ = ["Equalizer", "ImproperJammer", "OFDMPrecoder", "Precoder", "Receiver", "constellation"]
+__all__ = [
+    "Equalizer",
+    "ImproperJammer",
+    "OFDMPrecoder",
+    "Precoder",
+    "Receiver",
+    "TimeDomainJammer",
+    "constellation",
+    "estimate_jammer",
+]
