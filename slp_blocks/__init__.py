@@ -7,6 +7,8 @@ and ``slp_blocks.gnuradio``; importing this package loads none of those framewor
 from ._version import __version__
 from .channel_files import load_channels
 from .checks.errors import InfeasibleWarning
+from .precoding.constraints import constraints
+from .precoding.plug_ins import design
 from .precoding.precoder import Precoded, precoder
 from .receiving.cloud import plot_cloud
 from .receiving.equalizer import equalize
@@ -22,6 +24,8 @@ __all__ = [
     "Results",
     "__version__",
     "constellation",
+    "constraints",
+    "design",
     "designs",
     "equalize",
     "estimate_jammer",

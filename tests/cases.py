@@ -9,7 +9,7 @@ import numpy as np
 import slp_blocks as slp
 
 ROOT = Path(__file__).parent.parent
-LINEAR = ("naive-blp", "pw-blp", "robust-blp", "zf")
+LINEAR = ("naive-blp", "pw-blp", "robust-blp", "zf", "quiet-blp", "rzf")
 
 
 def _array(value):
@@ -65,7 +65,7 @@ def link(constellation="qpsk", users=3, antennas=4, blocks=2, length=5, seed=0, 
 
 def usable(design):
     """A constellation and arguments that suit the design."""
-    return "4pam" if design == "quiet-axis" else "qpsk", {"power": 3000.0}
+    return "4pam" if design.startswith("quiet") else "qpsk", {"power": 3000.0}
 
 
 def pair_covariance(y):
@@ -77,3 +77,9 @@ def pair_covariance(y):
 
 def relative(found, expected):
     return np.linalg.norm(np.asarray(found) - expected) / np.linalg.norm(expected)
+
+
+def my_zf(s, h, no, jam, constellation, *, power):
+    """Zero forcing, as a user would write it."""
+    inverse = np.linalg.pinv(h)
+    return np.sqrt(power) * inverse @ s / np.linalg.norm(inverse, axis=(1, 2), keepdims=True)

@@ -4,6 +4,8 @@ import os
 import pytest
 from hypothesis import settings
 
+from slp_blocks.signals.designs import DESIGNS
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
@@ -26,3 +28,11 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _no_skips_in_ci((yield))
+
+
+@pytest.fixture(autouse=True)
+def _forget_plug_ins():
+    known = dict(DESIGNS)
+    yield
+    DESIGNS.clear()
+    DESIGNS.update(known)

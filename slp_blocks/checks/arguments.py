@@ -14,7 +14,7 @@ def _convert(xp: Namespace, name: str, value: Any, like: Array) -> Array:
     if isinstance(value, (int, float)) or (xp is not namespace() and namespace(value) is xp):
         return xp.asarray(value, like)
     try:
-        array = np.asarray(value)
+        array = namespace(value).to_numpy(value)
     except ValueError:
         array = None
     if array is None or (xp.is_eager() and array.dtype.kind not in "biufc"):

@@ -21,7 +21,8 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
-def _letters(name: str) -> str:
+def letters(name: str) -> str:
+    """What counts in a name."""
     return "".join(c for c in name.lower() if c not in "-_ \t\u2010\u2011\u2013")
 
 
@@ -30,6 +31,6 @@ def choose(argument: str, name: object, valid: Iterable[str]) -> str:
     names = list(valid)
     if isinstance(name, str):
         for candidate in names:
-            if _letters(candidate) == _letters(name):
+            if letters(candidate) == letters(name):
                 return candidate
     raise ValueError(f"{argument} = {name!r} is unknown. {suggest(name, names)}")

@@ -8,8 +8,8 @@ from ..signals.matrix2 import Matrix2
 from ..solvers.problem import SYMBOL_TOLERANCE
 from .algebra import energy, factor_to, pseudo_inverse, real_channel, scale
 from .inputs import Inputs
-from .precoder import Method, Precoded
-from .task import Plan, Task
+from .method import Method, finish
+from .task import Plan, Precoded, Task
 
 
 class GridPrecoder:
@@ -31,19 +31,20 @@ class GridPrecoder:
         is_pilot = xp.asarray(self._pilots, s)
         finite = require_finite(xp, "x", s)
         data = xp.where(is_pilot & finite, 0, s)
-        task = Task(self._method.constellation, Inputs(data, h, no, jam), group=size)
-        plan = self._method.plan(task)
+        method, settings = self._method, self._method.settings(xp, s)
+        task = Task(method.constellation, Inputs(data, h, no, jam), settings.power, group=size)
+        plan = method.criterion(task, method.design.view(task.noise), settings)
         if self._elements.shape[0]:
             plan = self._add_pilots(task, plan, xp.where(finite, s, 0), is_pilot & finite)
         empty = xp.reshape(xp.all(s == 0, axis=3), (-1, 1))
         plan = plan._replace(feasible=plan.feasible | empty)
 
-        power = self._method.settings.power
+        power = settings.power
         if power is not None:
             mean = task.block_mean(energy(xp, plan.x, axis=1)) * (size / self._occupied)
             factor = factor_to(xp, power, mean)
             plan = plan._replace(x=scale(xp, plan.x, factor), rx=plan.rx.scaled(1 / factor))
-        return self._method.finish(task, plan)
+        return finish(task, settings, plan)
 
     def _add_pilots(self, task: Task, plan: Plan, s: Array, is_pilot: Array) -> Plan:
         """Adds the least signal that makes rx h x equal the pilots and leaves other users alone."""

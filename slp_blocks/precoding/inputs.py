@@ -11,6 +11,7 @@ from ..checks.arguments import (
     require,
     require_finite,
     require_noise,
+    require_non_negative,
 )
 from ..signals.constellations import Constellation, geometry
 from ..signals.jammer import checked_covariance
@@ -19,21 +20,23 @@ from ..solvers.problem import locate
 
 
 class Inputs:
-    """``s`` [B, K, T], ``h`` [B, K, M], and ``no`` and the entries of ``jam`` [B, K].
+    """``s`` [B, K, T], ``h`` [B, K, M], and [B, K] for ``no``, ``csi_error`` and ``jam``.
 
     Compiled code cannot raise on a bad value. There ``valid`` [B] is false, and ``h`` is 0.
     """
 
-    def __init__(self, s: Array, h: Array, no: Array, jam: Array) -> None:
-        self.xp = xp = namespace(s, h, no, jam)
-        like = next(iter([v for v in (s, h, no, jam) if namespace(v) is xp]))
+    def __init__(self, s: Array, h: Array, no: Array, jam: Array, csi_error: Array = None) -> None:
+        self.xp = xp = namespace(s, h, no, jam, csi_error)
+        like = next(iter([v for v in (s, h, no, jam, csi_error) if namespace(v) is xp]))
         s, h = complex_array(xp, "s", s, like), complex_array(xp, "h", h, like)
         no = real_array(xp, "no", no, like)
         jam = None if jam is None else real_array(xp, "jam", jam, like)
+        if csi_error is not None:
+            csi_error = real_array(xp, "csi_error", csi_error, like)
         #: Whether ``s`` came without its last axis.
         self.single = len(s.shape) == len(h.shape) - 1
         self._given_s = s
-        self._batch = self._check_shapes(s, h, no, jam)
+        self._batch = self._check_shapes(s, h, no, jam, csi_error)
         users, antennas = h.shape[-2], h.shape[-1]
         s = s[..., None] if self.single else s
         self.s = self._flatten(s, users, xp.shape(s)[-1])
@@ -46,6 +49,12 @@ class Inputs:
             covariance, is_covariance = checked_covariance(xp, "jam", jam)
             self.jam = Matrix2(*[self._flatten(entry, users) for entry in covariance])
             good = good & self._flatten(is_covariance, users)
+        self.csi_error = None
+        if csi_error is not None:
+            meaning = "the linear variance of the error in each entry of h, not dB"
+            is_variance = require_non_negative(xp, "csi_error", csi_error, meaning)
+            self.csi_error = self._flatten(xp.where(is_variance, csi_error, 0.0), users)
+            good = good & self._flatten(is_variance, users)
         self.valid = xp.all(good, axis=1)
         if not xp.is_eager():
             self.valid = self.valid & xp.all(self._flatten(finite, users, antennas), axis=(1, 2))
@@ -53,7 +62,9 @@ class Inputs:
             self.no = xp.where(good, self.no, 1.0)
             self.jam = Matrix2(*[xp.where(good, entry, 0.0) for entry in self.jam])
 
-    def _check_shapes(self, s: Array, h: Array, no: Array, jam: Array) -> list[Any]:
+    def _check_shapes(
+        self, s: Array, h: Array, no: Array, jam: Array, csi_error: Array
+    ) -> list[Any]:
         if len(h.shape) < 2 or None in tuple(h.shape[-2:]) or 0 in tuple(h.shape[-2:]):
             raise ValueError(
                 f"h has shape {tuple(h.shape)}, but must be [..., users, antennas], with both "
@@ -73,7 +84,9 @@ class Inputs:
         if not self.single and s.shape[-1] == 0:
             raise ValueError(f"s has shape {tuple(s.shape)}. Give at least one symbol vector.")
         arrays = [("h", h, 1), ("s", s, 0 if self.single else 1)]
-        arrays += [("no", no, 0)] if len(no.shape) > 0 else []
+        for name, variance in (("no", no), ("csi_error", csi_error)):
+            if variance is not None and len(variance.shape) > 0:
+                arrays.append((name, variance, 0))
         arrays += [] if jam is None else [("jam", jam, 2)]
         shape = common_shape(self.xp, arrays)
         for name, array, trailing in arrays:

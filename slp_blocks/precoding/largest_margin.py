@@ -11,12 +11,13 @@ from .task import Plan, Task
 def largest_margin(task: Task, view: View, settings: Settings) -> Plan:
     xp = task.xp
     guard = margins.guard(task, settings, margins.variance(task, view.assumed))
-    sides = guard * task.noise.audible[..., None]
-    solution = programme.solve(task, view.whitener, sides, settings.solver, budget=settings.power)
+    # Solved in units of √power, so that its gradient passes through the right-hand sides.
+    sides = guard * (task.noise.audible / xp.sqrt(settings.power))[..., None]
+    solution = programme.solve(task, view.whitener, sides, settings.solver, budget=1.0)
 
-    # 1 up to rounding, except where even δ = 0 costs too much.
+    # √power up to rounding, except where even δ = 0 costs too much.
     factor = factor_to(xp, settings.power, solution.power)
-    affordable = (solution.lift > 0) | (solution.power <= settings.power)
+    affordable = (solution.lift > 0) | (solution.power <= 1)
 
     # The users' gain is for the mean distance from the boundary, over the vectors that were sent.
     sent = xp.astype(solution.power > 0, xp.float64)
@@ -24,5 +25,5 @@ def largest_margin(task: Task, view: View, settings: Settings) -> Plan:
     distance = distance + task.block_mean(sent * factor) * margins.typical(task, sides)
     share_sent = xp.where(distance > 0, task.block_mean(sent), 1.0)
     gain = task.geometry.distance * (share_sent / xp.where(distance > 0, distance, 1.0))
-    feasible = (solution.status == SOLVED) & affordable
-    return Plan(scale(xp, solution.x, factor), view.rx(gain), feasible)
+    x, solved = scale(xp, solution.x, factor), solution.status == SOLVED
+    return Plan(x, view.rx(gain), solved & affordable, best_effort=~solved)

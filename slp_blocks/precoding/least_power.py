@@ -6,23 +6,43 @@ from ..backends import Array
 from ..signals.matrix2 import Matrix2
 from ..signals.views import View
 from ..solvers.problem import SOLVED, Solution
-from . import margins, programme
+from . import leak, margins, programme
 from .algebra import factor_to, scale
 from .settings import Settings
 from .task import Plan, Task
 
 
-def _right_hand_sides(task: Task, settings: Settings, variances: Array) -> Array:
-    xp, guard = task.xp, margins.guard(task, settings, variances)
-    sides = margins.margin(task, settings)[0] + guard * task.noise.audible[..., None]
+def _right_hand_sides(task: Task, settings: Settings, variances: Array, leaked: Array) -> Array:
+    """[B, K, N], for the ``variances`` of the noise and of what has ``leaked``, if anything has."""
+    xp, audible = task.xp, task.noise.audible[..., None]
+    if leaked is not None:
+        variances = xp.clip(variances * audible + leaked, 1e-300, None)
+        return margins.margin(task, settings) + margins.guard(task, settings, variances)
+    guard = margins.guard(task, settings, variances)
+    sides = margins.margin(task, settings) + guard * audible
     if settings.power is not None:
         # Only the proportions matter: those of vanishing noise, or else equal ones.
         for limit in (guard, 1.0):
-            sides = xp.where(xp.any(sides > 0, axis=(1, 2), keepdims=True), sides, limit)
+            asked = xp.any(sides * task.present[..., None] > 0, axis=(1, 2), keepdims=True)
+            sides = xp.where(asked, sides, limit)
     return sides
 
 
-def _worst_angle(task: Task, settings: Settings, view: View, n_div: int) -> Solution:
+def _require_signal(task: Task, sides: Array) -> Array:
+    """[B, 1]: whether the right-hand sides ask for a signal at every user. Raises if it can."""
+    xp = task.xp
+    asked = (margins.typical(task, sides) > 0) | (task.present == 0)
+    if xp.is_eager() and not xp.all(asked):
+        user = int(xp.to_numpy(asked).all(axis=0).argmin())
+        raise ValueError(
+            f"margin = 0 with confidence = 0, or with no = 0 and no jammer, asks for no signal at "
+            f"all at user {user}. Give that user a margin above 0, or give all users none and "
+            "set power."
+        )
+    return xp.all(asked, axis=1, keepdims=True)
+
+
+def _worst_angle(task: Task, view: View, settings: Settings, leaked: Array, n_div: int) -> Solution:
     """The paper's Algorithm 2: the costliest of ``n_div`` jammer directions, one for all users."""
     xp, strength = task.xp, task.noise.jam.trace()
 
@@ -32,44 +52,51 @@ def _worst_angle(task: Task, settings: Settings, view: View, n_div: int) -> Solu
         along = margins.variance(task, line)
         across = strength[..., None] - along
         variances = xp.where(along > across, along, across) + task.noise.no[..., None] / 2
-        sides = _right_hand_sides(task, settings, variances)
+        sides = _right_hand_sides(task, settings, variances, leaked)
         return programme.solve(task, view.whitener, sides, settings.solver)
 
     worst = against(math.pi / n_div)
     for n in range(2, n_div + 1):
         new = against(n * math.pi / n_div)
         costlier = new.power > worst.power
-        worst = Solution(
-            xp.where(costlier[:, None, :], new.x, worst.x),
-            xp.where(costlier, new.power, worst.power),
-            worst.lift,
-            xp.where(worst.status == SOLVED, new.status, worst.status),
-            worst.tight,
+        worst = worst._replace(
+            x=xp.where(costlier[:, None, :], new.x, worst.x),
+            power=xp.where(costlier, new.power, worst.power),
+            status=xp.where(worst.status == SOLVED, new.status, worst.status),
         )
     return worst
 
 
 def least_power(task: Task, view: View, settings: Settings) -> Plan:
     xp = task.xp
-    sides = _right_hand_sides(task, settings, margins.variance(task, view.assumed))
-    typical = margins.typical(task, sides)
-    positive = typical > 0
-    if xp.is_eager() and not xp.all(positive):
-        user = int(xp.to_numpy(positive).all(axis=0).argmin())
-        raise ValueError(
-            f"margin = 0 with confidence = 0, or with no = 0 and no jammer, asks for no signal at "
-            f"all at user {user}. Give that user a margin above 0, or give all users none and "
-            "set power."
-        )
-    valid = margins.margin(task, settings)[1] & xp.all(positive, axis=1, keepdims=True)
-    gain = task.geometry.distance / xp.where(positive, typical, 1.0)
+    variances = margins.variance(task, view.assumed)
+    sides = _right_hand_sides(task, settings, variances, None)
+    feasible = _require_signal(task, sides)
 
-    if settings.n_div is None:
-        solution = programme.solve(task, view.whitener, sides, settings.solver)
-    else:
-        solution = _worst_angle(task, settings, view, settings.n_div)
-    x = solution.x
+    def solve(sides: Array, leaked: Array) -> Solution:
+        if settings.n_div is None:
+            return programme.solve(task, view.whitener, sides, settings.solver)
+        return _worst_angle(task, view, settings, leaked, settings.n_div)
+
+    leaked = None
+    if task.csi_error is not None:
+        circle = Matrix2.diagonal(task.csi_error / 2)
+        per_power = margins.variance(task, view.rx(xp.ones_like(task.present)).transform(circle))
+
+        def cost(power: Array) -> Array:
+            leaked = per_power * power[..., None]
+            solution = solve(_right_hand_sides(task, settings, variances, leaked), leaked)
+            return leak.load(task, settings, solution.power)
+
+        power, exists = leak.fixed_point(task, cost)
+        leaked, feasible = per_power * power[..., None], feasible & exists
+        sides = _right_hand_sides(task, settings, variances, leaked)
+    solution = solve(sides, leaked)
+
+    x, typical = solution.x, margins.typical(task, sides)
+    gain = task.geometry.distance / xp.where(typical > 1e-150, typical, 1.0)
     if settings.power is not None:
-        factor = factor_to(xp, settings.power, task.block_mean(solution.power))
+        factor = factor_to(xp, task.block_power(settings.power), task.block_mean(solution.power))
         x, gain = scale(xp, x, factor), gain / factor
-    return Plan(x, view.rx(gain), (solution.status == SOLVED) & valid)
+    solved = solution.status == SOLVED
+    return Plan(x, view.rx(gain), solved & feasible, best_effort=~solved)

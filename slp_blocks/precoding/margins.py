@@ -2,7 +2,7 @@
 
 from ..backends import Array
 from ..signals.matrix2 import Matrix2
-from .settings import Settings, checked_margin
+from .settings import Settings
 from .task import Task
 
 
@@ -29,15 +29,12 @@ def variance(task: Task, covariance: Matrix2) -> Array:
 
 def guard(task: Task, settings: Settings, variances: Array) -> Array:
     """√ω σ_n [B, K, N], for the unit noise that stands in on silent channels."""
-    spread = _per_user(task, "confidence", task.xp.asarray(settings.spread, variances))
+    spread = _per_user(task, "confidence", settings.spread)
     return spread * task.xp.sqrt(variances)
 
 
-def margin(task: Task, settings: Settings) -> tuple[Array, Array]:
-    """The margins, and whether they are valid: compiled code cannot raise."""
-    xp = task.xp
-    values, good = checked_margin(xp, settings.margin, task.noise.no)
-    return _per_user(task, "margin", xp.where(good, values, 0.0)), xp.all(good)
+def margin(task: Task, settings: Settings) -> Array:
+    return _per_user(task, "margin", settings.margin)
 
 
 def through_the_symbols(task: Task) -> Array:

@@ -42,7 +42,6 @@ class Filter:
 
         eye = identity(xp, channel.shape[1], channel)
         self_gain = per_user(xp, xp.sum(self.response * eye, axis=2), axes) / axes
-        self.reached = xp.all(self_gain > 0, axis=1)[:, None]
         #: [B, K], the gain from a user's own symbol
         self.self_gain = xp.where(self_gain > 0, self_gain, 1.0)
         unbiased = self.response / xp.concat([self.self_gain] * axes, axis=1)[..., None]
@@ -60,10 +59,10 @@ def weights(task: Task, variance: Array, power: Array, axes: int) -> tuple[Array
     """1 / σ [B, K] for the ``variance`` σ² that is assumed on each axis, and the ridge a [B]."""
     xp = task.xp
     # Only the naive design can assume no noise beside a jammer. Take the limit there too.
-    loudest = xp.stop_gradient(xp.max(variance, axis=1, keepdims=True))
+    loudest = xp.stop_gradient(xp.max(variance * task.present, axis=1, keepdims=True))
     floor = xp.where(loudest > 0, QUIET_USER * loudest, 1.0)
     weight = 1 / xp.sqrt(xp.where(variance > 0, variance, floor))
-    rows = axes * task.users
+    rows = axes * xp.sum(task.present, axis=1, keepdims=True)
     ridge = rows / power * xp.where(loudest > 0, task.noise.audible, 0.0)
     return weight, ridge[:, 0]
 
@@ -77,7 +76,7 @@ def linear_mmse(task: Task, view: View, settings: Settings) -> Plan:
     beta = factor_to(xp, settings.power, expected_power)
     x = multiply(xp, beta[..., None] * mmse.matrix, s)
     rx = view.rx(weight / (beta * mmse.self_gain))
-    return Plan(x, rx, known & mmse.reached, mmse.interference)
+    return Plan(x, rx, known, mmse.interference)
 
 
 def constructive_mmse(task: Task, view: View, settings: Settings) -> Plan:
@@ -86,7 +85,7 @@ def constructive_mmse(task: Task, view: View, settings: Settings) -> Plan:
     mmse = Filter(xp, task.h, view.rx(weight), ridge, axes)
     sides = margins.through_the_symbols(task)
     solution = programme.solve(task, view.rx(weight), sides, settings.solver, ridge=ridge)
-    beta = factor_to(xp, settings.power, task.block_mean(solution.power))
+    beta = factor_to(xp, task.block_power(settings.power), task.block_mean(solution.power))
     rx = view.rx(weight / (beta * mmse.self_gain))
-    feasible = (solution.status == SOLVED) & mmse.reached
-    return Plan(scale(xp, solution.x, beta), rx, feasible, mmse.interference)
+    solved = solution.status == SOLVED
+    return Plan(scale(xp, solution.x, beta), rx, solved, mmse.interference, best_effort=~solved)

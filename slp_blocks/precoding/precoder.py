@@ -1,106 +1,14 @@
 """The precoder that users call."""
 
-import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..backends import Array
-from ..checks.arguments import real_dtype
-from ..checks.errors import InfeasibleWarning, suggest
-from ..signals import designs
-from ..signals.constellations import Constellation, geometry
-from ..signals.constellations import constellation as find_constellation
-from ..signals.noise import MIN_NO_EFF
+from ..signals.constellations import Constellation
 from .inputs import Inputs
-from .largest_margin import largest_margin
-from .least_power import least_power
-from .mmse import constructive_mmse, linear_mmse
-from .settings import settings
-from .task import Plan, Task
-from .zero_forcing import zero_forcing
+from .method import Method
+from .task import Precoded
 
-_CRITERIA = {
-    designs.LEAST_POWER: least_power,
-    designs.LARGEST_MARGIN: largest_margin,
-    designs.CI_MMSE: constructive_mmse,
-    designs.MMSE: linear_mmse,
-    designs.ZERO_FORCING: zero_forcing,
-}
-
-
-class Precoded(NamedTuple):
-    """A precoder's answer. With ``s`` [..., K], all but ``rx`` lose their last axis."""
-
-    x: Array  #: [..., M, T], the transmit signal
-    rx: Array  #: [..., K, 2, 2], what each user applies to (Re y, Im y)
-    no_eff: Array  #: [..., K, 1], the variance of the error after ``rx``
-    feasible: Array  #: [..., T], false where the design's constraints could not be met
-
-
-def _warn() -> None:
-    warnings.warn(
-        "Some symbol vectors are infeasible, and x is a best effort there; `feasible` marks them. "
-        "Causes: more users than antennas, dependent channel rows, too little power for the "
-        "confidence, or, in compiled code, invalid input.",
-        InfeasibleWarning,
-        stacklevel=6,
-    )
-
-
-class Method:
-    """A design, its constellation and its arguments: what flat and OFDM precoders share."""
-
-    def __init__(self, design: str, constellation: str | Constellation, **arguments: Any) -> None:
-        self.design = designs.find(design)
-        self.constellation = find_constellation(constellation)
-        self.arguments = {name: value for name, value in arguments.items() if value is not None}
-        self._check_fit()
-        shape = geometry(self.constellation)
-        self.settings = settings(self.arguments, self.design.confidence, shape)
-
-    def _check_fit(self) -> None:
-        design, shape = self.design, geometry(self.constellation)
-        for name, value in self.arguments.items():
-            if name not in design.arguments:
-                raise ValueError(
-                    f"{name} = {value!r:.60} is not an argument of {design.name}. "
-                    + suggest(name, design.arguments)
-                )
-        unfit = f"constellation = {self.constellation.name!r} does not suit {design.name}"
-        if design.criterion is designs.LARGEST_MARGIN and not shape.psk:
-            raise ValueError(
-                f"{unfit}, which is for PSK. For QAM and PAM use a least-power design with "
-                "power, such as precoder('pw-slp', '16qam', power=100)."
-            )
-        if design.real_only and not shape.real:
-            raise ValueError(f"{unfit}, which needs a real one. Use bpsk, 4pam or 8pam.")
-        if design.criterion.needs_power and "power" not in self.arguments:
-            raise ValueError(
-                f"power is missing: {design.name} needs the linear total transmit power, such "
-                "as power=100."
-            )
-
-    def precode(self, inputs: Inputs) -> Precoded:
-        task = Task(self.constellation, inputs)
-        return self.finish(task, self.plan(task))
-
-    def plan(self, task: Task) -> Plan:
-        criterion = _CRITERIA[self.design.criterion]
-        return criterion(task, self.design.view(task.noise), self.settings)
-
-    def finish(self, task: Task, plan: Plan) -> Precoded:
-        xp = task.xp
-        noise = task.noise.after(plan.rx, task.geometry.real)
-        no_eff = xp.clip(noise + plan.interference, MIN_NO_EFF, None)
-        feasible = plan.feasible & task.inputs.valid[:, None]
-        # A graph that asked for tensor operations only gets no call back into Python.
-        if xp.is_eager() or self.settings.solver != "tensor":
-            xp.notify(~xp.all(feasible), _warn)
-        dtype = real_dtype(xp, plan.x)
-        x, no_eff = plan.x, xp.astype(no_eff, dtype)[..., None]
-        if task.inputs.single:
-            x, no_eff, feasible = x[..., 0], no_eff[..., 0], feasible[..., 0]
-        rx = xp.astype(plan.rx.pack(xp), dtype)
-        return Precoded(*[task.inputs.unflatten(array) for array in (x, rx, no_eff, feasible)])
+__all__ = ["Precoded", "Precoder", "precoder"]
 
 
 class Precoder:
@@ -114,13 +22,17 @@ class Precoder:
         given = "".join(f", {name}={value!r}" for name, value in self._method.arguments.items())
         return f"precoder({self.design!r}, {self.constellation.name!r}{given})"
 
-    def __call__(self, s: Array, h: Array, no: Array, jam: Array = None) -> Precoded:
+    def __call__(
+        self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
+    ) -> Precoded:
         """Precodes ``s`` [..., K, T] or [..., K] for the channel ``h`` [..., K, M].
 
         ``no`` is the complex AWGN variance, a scalar or [..., K]. ``jam`` [..., K, 2, 2] is the
-        real covariance of the jamming at each user.
+        real covariance of the jamming at each user. ``csi_error``, shaped like ``no``, is the
+        variance of the error in each entry of ``h``. The design allows for the noise of
+        ``csi_error`` ‖x‖² that it leaks, and ``no_eff`` includes that.
         """
-        return self._method.precode(Inputs(s, h, no, jam))
+        return self._method.precode(Inputs(s, h, no, jam, csi_error))
 
 
 def precoder(design: str, constellation: str | Constellation, **arguments: Any) -> Precoder:
@@ -140,6 +52,9 @@ def precoder(design: str, constellation: str | Constellation, **arguments: Any) 
         Number of jammer directions for the paper's Algorithm 2.
     ``solver``
         ``"auto"``, ``"kernel"``, ``"tensor"`` or ``"cvxpy"``.
+
+    ``power``, ``margin`` and ``confidence`` may be tensors or variables. They are read at each
+    call, and gradients reach them.
 
     >>> pre = precoder("nc-slp", "bpsk", margin=1.0, confidence=0)
     >>> pre([[1], [1]], h=[[1, 0], [2, 1]], no=1.0).x.real.round(6) + 0

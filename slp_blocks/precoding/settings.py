@@ -1,79 +1,122 @@
-"""A design's arguments, checked once when the precoder is made."""
+"""A design's arguments: checked when the precoder is made, and read again at each call."""
 
-from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backends import Array, Namespace, namespace
 from ..checks.arguments import count, number, real_array, require, require_non_negative
 from ..checks.errors import choose
+from ..checks.variables import is_tensor, refuse_variable, tensor_of
 from ..signals.geometry import Geometry
 from ..solvers import SOLVERS
 
+#: The arguments that may be tensors or variables, which gradients then reach.
+FOLLOWED = ("power", "margin", "confidence")
+_POWER_RULE = "one number above 0: linear, not dB"
 
-@dataclass
-class Settings:
-    power: Array  #: None where it is not given
-    margin: Array  #: a NumPy array, or the user's own tensor, so that gradients reach it
-    spread: Array  #: standard deviations between a symbol and its boundary: scalar or [K]
+
+class Settings(NamedTuple):
+    """The arguments at one call, as arrays of its namespace."""
+
+    power: Array  #: None where it is not given. A scalar, or [B, 1]
+    margin: Array  #: a scalar, [K] or [K, 2]
+    spread: Array  #: √ω, the standard deviations between a symbol and its boundary: scalar or [K]
+    bounds_ser: bool  #: whether ``spread`` comes from ``target_ser``
     n_div: int | None
     solver: str
+    valid: Array  #: false where compiled code, which cannot raise, has met a bad value
 
 
-def checked_margin(xp: Namespace, margin: Array, like: Array = None) -> tuple[Array, Array]:
-    margin = real_array(xp, "margin", margin, like)
-    return margin, require_non_negative(xp, "margin", margin, "a distance from the boundary")
+def _power(xp: Namespace, power: Array, like: Array = None) -> tuple[Array, Array]:
+    power = real_array(xp, "power", tensor_of(power), like)
+    good = require(xp, "power", power, xp.isfinite(power) & (power > 0), f"must be {_POWER_RULE}.")
+    return xp.where(good, power, 1.0), good
 
 
-def _margin(margin: Array, geometry: Geometry) -> Array:
-    xp = namespace(margin)
-    array, _ = checked_margin(xp, margin)
-    shape = tuple(array.shape)
-    if len(shape) > 1 and (shape[1:] != (2,) or not geometry.psk or geometry.real):
-        raise ValueError(
-            f"margin has shape {shape}. Give a scalar, [users], or for QPSK and higher PSK "
-            "[users, 2] (upper and lower boundary)."
-        )
-    return array.copy() if xp is namespace() else margin
+def _margin(xp: Namespace, margin: Array, like: Array = None) -> tuple[Array, Array]:
+    margin = real_array(xp, "margin", tensor_of(margin), like)
+    good = require_non_negative(xp, "margin", margin, "a distance from the boundary")
+    return xp.where(good, margin, 0.0), xp.all(good)
 
 
-def _spread(given: dict[str, Any], default: float, geometry: Geometry) -> Array:
-    if "target_ser" in given:
-        for other in ("confidence", "power", "n_div"):
-            if other in given:
-                raise ValueError(
-                    f"target_ser = {given['target_ser']!r} cannot be combined with "
-                    f"{other} = {given[other]!r}, which would void its guarantee. Drop one."
-                )
-        sides = geometry.boundaries
-        limit = min(1.0, sides / 2)
-        rule = f"a symbol error rate above 0 and below {limit:g}"
-        target = number("target_ser", given["target_ser"], lambda p: 0 < p < limit, rule)
-        return np.asarray(-NormalDist().inv_cdf(target / sides))
-    xp = namespace()
-    confidence = real_array(xp, "confidence", given.get("confidence", default))
-    if confidence.ndim > 1:
-        raise ValueError(f"confidence has shape {confidence.shape}. Give a scalar or [users].")
+def _spread(xp: Namespace, confidence: Array, like: Array = None) -> tuple[Array, Array]:
+    confidence = real_array(xp, "confidence", tensor_of(confidence), like)
     rule = "must be at least 0 and below 1: it is a probability, such as 0.8."
-    require(xp, "confidence", confidence, (confidence >= 0) & (confidence < 1), rule)
-    return np.asarray(np.sqrt(np.abs(2 * np.log1p(-confidence))))
+    good = require(xp, "confidence", confidence, (confidence >= 0) & (confidence < 1), rule)
+    omega = -2 * xp.log(1 - xp.where(good, confidence, 0.0))
+    # The root has no derivative at 0.
+    return xp.where(omega > 0, xp.sqrt(xp.where(omega > 0, omega, 1.0)), 0.0), xp.all(good)
 
 
-def settings(given: dict[str, Any], confidence: float, geometry: Geometry) -> Settings:
-    """Checks the arguments that were ``given``. ``confidence`` is the design's default."""
-    power, n_div = given.get("power"), given.get("n_div")
-    if power is not None:
-        power = number("power", power, lambda p: p > 0, "one number above 0: linear, not dB")
-    if n_div is not None:
-        n_div = count("n_div", n_div)
-        if not geometry.psk:
+def _kept(name: str, value: Array, read: Any) -> Array:
+    """The user's own tensor, or else a copy of the numbers, once ``read`` has accepted them."""
+    if isinstance(value, (list, tuple)):
+        refuse_variable(name, value, "Give one variable that holds all entries.")
+    read(namespace(tensor_of(value)), value)
+    return value if is_tensor(value) else np.array(value, float)
+
+
+def _ser_spread(given: dict[str, Any], geometry: Geometry) -> float:
+    for other in ("confidence", "power", "n_div"):
+        if other in given:
             raise ValueError(
-                f"n_div = {n_div} selects an algorithm for PSK. Drop it: the exact design takes "
-                "QAM and PAM."
+                f"target_ser = {given['target_ser']!r} cannot be combined with "
+                f"{other} = {given[other]!r}, which would void its guarantee. Drop one."
             )
-    spread = _spread(given, confidence, geometry)
-    margin = _margin(given.get("margin", 0.0), geometry)
-    solver = choose("solver", given.get("solver", "auto"), SOLVERS)
-    return Settings(power, margin, spread, n_div, solver)
+    limit = min(1.0, geometry.boundaries / 2)
+    rule = f"a symbol error rate above 0 and below {limit:g}"
+    target = number("target_ser", given["target_ser"], lambda p: 0 < p < limit, rule)
+    return -NormalDist().inv_cdf(target / geometry.boundaries)
+
+
+class Arguments:
+    """Checks the arguments that were ``given``. ``confidence`` is the design's default."""
+
+    def __init__(self, given: dict[str, Any], confidence: float, geometry: Geometry) -> None:
+        for name, value in given.items():
+            if name not in FOLLOWED:
+                remedy = f"Give a plain value. Only {', '.join(FOLLOWED)} may be variables."
+                refuse_variable(name, value, remedy)
+
+        self._power = power = given.get("power")
+        if is_tensor(power) and len(power.shape) == 0:
+            _kept("power", power, _power)
+        elif power is not None:
+            self._power = number("power", power, lambda p: p > 0, _POWER_RULE)
+
+        self._n_div = count("n_div", given["n_div"]) if "n_div" in given else None
+        if self._n_div and not geometry.psk:
+            raise ValueError(
+                f"n_div = {self._n_div} selects an algorithm for PSK. Drop it: the exact design "
+                "takes QAM and PAM."
+            )
+
+        self._ser_spread = _ser_spread(given, geometry) if "target_ser" in given else None
+        self._confidence = _kept("confidence", given.get("confidence", confidence), _spread)
+        if len(shape := tuple(self._confidence.shape)) > 1:
+            raise ValueError(f"confidence has shape {shape}. Give a scalar or [users].")
+
+        self._margin = _kept("margin", given.get("margin", 0.0), _margin)
+        shape = tuple(self._margin.shape)
+        if len(shape) > 1 and (shape[1:] != (2,) or not geometry.psk or geometry.real):
+            raise ValueError(
+                f"margin has shape {shape}. Give a scalar, [users], or for QPSK and higher PSK "
+                "[users, 2] (upper and lower boundary)."
+            )
+        self._solver = choose("solver", given.get("solver", "auto"), SOLVERS)
+
+    def now(self, xp: Namespace, like: Array) -> Settings:
+        margin, valid = _margin(xp, self._margin, like)
+        if self._ser_spread is None:
+            spread, good = _spread(xp, self._confidence, like)
+            valid = valid & good
+        else:
+            spread = xp.asarray(self._ser_spread, like)
+        power = None
+        if self._power is not None:
+            power, good = _power(xp, self._power, like)
+            valid = valid & good
+        bounds_ser = self._ser_spread is not None
+        return Settings(power, margin, spread, bounds_ser, self._n_div, self._solver, valid)

@@ -4,6 +4,7 @@ from ..signals.views import View
 from ..solvers.problem import SYMBOL_TOLERANCE
 from ..solvers.sides import identity
 from .algebra import factor_to, multiply, pseudo_inverse, real_channel
+from .mmse import interference
 from .settings import Settings
 from .task import Plan, Task
 
@@ -17,7 +18,9 @@ def zero_forcing(task: Task, view: View, settings: Settings) -> Plan:
     beta = factor_to(xp, settings.power, expected_power)
     x = multiply(xp, beta[..., None] * inverse, s)
 
-    # Dependent rows reach only some symbol vectors.
-    error = xp.stop_gradient(channel @ inverse) - identity(xp, 2 * task.users, channel)
+    # Dependent rows reach only some symbol vectors, and interfere on the others.
+    response, rows = channel @ inverse, task.geometry.axes * task.users
+    error = xp.stop_gradient(response) - identity(xp, 2 * task.users, channel)
     reached = xp.all(xp.abs(multiply(xp, error, s)) <= SYMBOL_TOLERANCE, axis=1)
-    return Plan(x, view.rx(xp.ones_like(task.noise.no) / beta), known & reached)
+    leftover = interference(xp, response[:, :rows, :rows], task.geometry.axes)
+    return Plan(x, view.rx(xp.ones_like(task.present) / beta), known & reached, leftover)

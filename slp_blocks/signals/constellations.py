@@ -15,12 +15,13 @@ from ..checks.arguments import (
     require_finite,
 )
 from ..checks.errors import choose
+from ..checks.variables import refuse_variable
 from .geometry import Geometry
 
 _KINDS = {
     "bpsk": ("psk", 1), "qpsk": ("psk", 2), "8psk": ("psk", 3), "16psk": ("psk", 4),
     "32psk": ("psk", 5), "16qam": ("qam", 4), "64qam": ("qam", 6), "256qam": ("qam", 8),
-    "4pam": ("pam", 2), "8pam": ("pam", 3),
+    "4pam": ("pam", 2), "8pam": ("pam", 3), "16pam": ("pam", 4),
 }  # fmt: skip
 NAMES = tuple(_KINDS)
 LLR_METHODS = ("app", "maxlog")
@@ -138,10 +139,31 @@ def _named(name: str) -> Constellation:
     return Constellation(name)
 
 
+def _matching(theirs: Any) -> Constellation:
+    """Ours with the points and the labels of a Sionna ``Constellation``."""
+    refuse_variable("constellation", theirs.points, "The designs need fixed points: give a name.")
+    points = theirs()  # With the normalisation that its mapper applies.
+    points = namespace(points).to_numpy(points)
+    for name in NAMES:
+        ours = _named(name).points
+        if ours.shape == points.shape and np.allclose(ours, points, rtol=0, atol=1e-5):
+            return _named(name)
+    raise ValueError(
+        f"constellation is a Sionna Constellation of {len(points)} points, from {points[0]:.3f}, "
+        "that equals none of ours in points and labels. Give Sionna's mapper "
+        f"slp_blocks.sionna.constellation(name), with one of: {', '.join(NAMES)}."
+    )
+
+
 def constellation(name: "str | Constellation") -> Constellation:
-    """The constellation called ``name``: bpsk, qpsk, 8/16/32psk, 16/64/256qam, 4pam or 8pam."""
+    """The constellation called ``name``: bpsk, qpsk, 8/16/32psk, 16/64/256qam or 4/8/16pam.
+
+    A Sionna ``Constellation`` that equals one of these will do for a name, here and elsewhere.
+    """
     if isinstance(name, Constellation):
         return name
+    if hasattr(name, "num_bits_per_symbol") and hasattr(name, "points"):
+        return _matching(name)
     return _named(choose("constellation", name, NAMES))
 
 

@@ -4,8 +4,10 @@ from typing import Any
 
 from ..backends import Array
 from ..checks.arguments import complex_array
+from ..checks.variables import is_variable
 from ..precoding.inputs import Inputs
-from ..precoding.precoder import Method, Precoded
+from ..precoding.method import Method
+from ..precoding.task import Precoded
 from ..receiving.equalizer import equalize
 from ..signals import constellations
 from .framework import phy, xp
@@ -30,15 +32,18 @@ class DesignBlock(Block):
         ours = ("precision", "device")
         super().__init__(**{key: arguments.pop(key) for key in ours if key in arguments})
         self._method = Method(design, constellation, **arguments)
-        # As an attribute, a torch Parameter shows up in ``parameters()``.
-        self._margin = arguments.get("margin")
+        # As an attribute, a torch Parameter shows up in ``parameters()`` and in saved states.
+        for name, value in arguments.items():
+            if is_variable(value):
+                setattr(self, "_margin" if name == "margin" else f"_argument_{name}", value)
 
 
 class Precoder(DesignBlock):
     """A design as a block. The arguments are those of :func:`slp_blocks.precoder`, and Sionna's.
 
-    Called as ``(s, h, no, jam=None)``, it returns ``x``, ``rx``, ``no_eff`` and ``feasible``.
-    Gradients reach ``h``, ``no``, ``jam`` and a ``margin`` that is a tensor or a variable.
+    Called as ``(s, h, no, jam=None, csi_error=None)``, it returns ``x``, ``rx``, ``no_eff`` and
+    ``feasible``. Gradients reach all inputs but ``s``, and a ``power``, ``margin`` or
+    ``confidence`` that is a tensor or a variable.
     """
 
     def __init__(
@@ -46,8 +51,10 @@ class Precoder(DesignBlock):
     ) -> None:
         super().__init__(design, constellation, precision=precision, **arguments)
 
-    def call(self, s: Array, h: Array, no: Array, jam: Array = None) -> Precoded:
-        return self._method.precode(Inputs(self._complex("s", s), h, no, jam))
+    def call(
+        self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
+    ) -> Precoded:
+        return self._method.precode(Inputs(self._complex("s", s), h, no, jam, csi_error))
 
 
 class Equalizer(Block):

@@ -40,7 +40,7 @@ def changed(array, index, value):
             {"power": 1},
             r"'16qam' does not suit msm.* least-power design with power",
         ),
-        ("quiet-axis", "qpsk", {}, r"Use bpsk, 4pam or 8pam"),
+        ("quiet-axis", "qpsk", {}, r"Use bpsk, 4pam, 8pam or 16pam"),
         ("zf", "qpsk", {"power": 1, "margin": 1}, r"margin = 1 is not an argument of zf"),
     ],
 )

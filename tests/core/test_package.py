@@ -101,7 +101,7 @@ def test_the_public_names_stay():
     released = """InfeasibleWarning Precoded __version__ constellation designs equalize
         estimate_jammer improper_covariance jammer_covariance jamming load_channels plot_cloud
         precoder"""
-    added = "Results receiver load_results simulate"
+    added = "constraints design Results receiver load_results simulate"
     assert sorted(slp.__all__) == sorted(f"{released} {added}".split())
 
 

@@ -1,0 +1,49 @@
+"""The constructive-interference constraints, written out for a user's own solver."""
+
+import numpy as np
+
+from ..backends import Array, namespace
+from ..backends import numpy as xp
+from ..signals.constellations import Constellation, geometry
+from ..signals.constellations import constellation as find_constellation
+from ..solvers.problem import locate
+from .algebra import real_channel
+from .inputs import Inputs
+
+
+def constraints(
+    constellation: str | Constellation, s: Array, h: Array
+) -> tuple[Array, Array, Array]:
+    """``(a, b, pinned)`` that put each user's noise-free signal in its symbol's region.
+
+    With v = (Re x, Im x), ``a @ v >= b``, with equality where ``pinned``, says that ``h @ x`` lies
+    in the region that opens outward from the symbol. Inner levels of QAM and PAM are pinned, and
+    so is an idle user's 0.
+
+    ``s`` is [..., K, T] and ``h`` is [..., K, M]. The NumPy arrays ``a`` [..., T, R, 2 M], ``b``
+    and ``pinned`` [..., T, R] have R = 2 K rows, or K for a real constellation. With ``s``
+    [..., K] they have no T. Row ``d * K + k`` is side d of user k: nᵀ times its real channel, for
+    a unit normal n. So ``a @ v - b`` is a distance at the user.
+
+    >>> a, b, pinned = constraints("bpsk", [[-1]], h=[[2j]])
+    >>> (a + 0).tolist(), b.tolist(), pinned.tolist()
+    ([[[0.0, 2.0]]], [[1.0]], [[False]])
+    """
+    points = find_constellation(constellation)
+    regions, axes = geometry(points).regions, geometry(points).axes
+    s, h = [v if namespace(v) is xp else namespace(v).to_numpy(v) for v in (s, h)]
+    inputs = Inputs(s, h, 0.0, None)
+    inputs.on_constellation(points)
+    blocks, users, length = inputs.s.shape
+
+    index, _ = locate(xp, inputs.s, regions)
+    normals = regions.normals[index]  # [B, K, T, side, axis]
+    channel = real_channel(xp, inputs.h, None, axes)
+    channel = channel.reshape(blocks, axes, users, channel.shape[2])
+    a = np.einsum("bktda,bakm->btdkm", normals, channel)
+    b = np.einsum("bktda,bkta->btdk", normals, regions.points[index][..., :axes])
+    pinned = (regions.movable[index] == 0).transpose(0, 2, 3, 1)
+
+    rows = (blocks, *(() if inputs.single else (length,)), axes * users)
+    a, b, pinned = [inputs.unflatten(v.reshape(*rows, *v.shape[4:])) for v in (a, b, pinned)]
+    return a, b, pinned
