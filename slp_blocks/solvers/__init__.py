@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from ..backends import Array, Namespace
 from ..backends.bridge import Routine, register
 from . import tensor
@@ -10,7 +12,12 @@ from .problem import Problem, Solution, layout
 
 
 def _kernel(xp: Namespace, problem: Problem) -> Solution:
-    from . import kernel  # Numba is slow to import.
+    import numba  # It is slow to import.
+
+    if numba.config.DISABLE_JIT:  # The kernel's vector instructions have no Python form.
+        with np.errstate(all="ignore"):
+            return tensor.solve(xp, problem)
+    from . import kernel
 
     return kernel.solve(problem)
 

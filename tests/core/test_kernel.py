@@ -1,17 +1,21 @@
-"""The kernel on other CPUs, on threads, and where it cannot write."""
+"""The kernel on other CPUs, on threads, and where its cache fails."""
 
 import os
 import platform
+import resource
 import shutil
 import subprocess
 import sys
+import types
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 
 import slp_blocks as slp
+from slp_blocks.solvers.kernel.compile import entry
 from tests.cases import ROOT, link
 from tests.core import exactness
 
@@ -55,6 +59,73 @@ def test_an_install_with_nowhere_to_write(tmp_path):
     done = python("-c", FIRST, cwd=tmp_path, **env)
     assert done.stdout == "[2.]\n"
     assert "Set NUMBA_CACHE_DIR" in done.stderr
+
+
+def test_without_the_jit_another_solver_gives_the_same_x(tmp_path):
+    program = (
+        "import sys, numpy, slp_blocks as s; from tests.cases import link; numpy.save(sys.argv[1], "
+        "[s.precoder(d, 'qpsk', power=1e3)(*link('qpsk', 4, 6, 9, t)).x[..., 0] "
+        "for d in ('pw-slp', 'nc-msm', 'pw-blp') for t in (1, 30)])"
+    )
+    for flag in "01":
+        python("-W", "error", "-c", program, str(tmp_path / flag), NUMBA_DISABLE_JIT=flag)
+    np.testing.assert_allclose(np.load(tmp_path / "1.npy"), np.load(tmp_path / "0.npy"), atol=1e-8)
+
+
+def double(x):
+    return 2 * x
+
+
+@pytest.fixture
+def new_kernel(tmp_path, monkeypatch):
+    """Makes a small kernel anew, as another process would, with its cache in ``tmp_path``."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return lambda: entry(types.FunctionType(double.__code__, globals()))
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "truncated": lambda data: data[: len(data) // 2],
+    "zeros": lambda data: bytes(len(data)),
+    "overwritten inside": lambda data: data[:200] + bytes(len(data) - 400) + data[-200:],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_file_is_compiled_again(suffix, damage, new_kernel, tmp_path):
+    new_kernel()(1)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(DAMAGE[damage](path.read_bytes()))
+    for hits in (0, 1):
+        kernel = new_kernel()
+        assert (kernel(21), len(kernel.stats.cache_hits)) == (42, hits)
+
+
+def test_a_cache_file_of_another_signature_is_not_run(new_kernel, tmp_path):
+    """Two processes that compile at once can give their files the same number."""
+    new_kernel()(1), new_kernel()(1.0)
+    shutil.copy(*sorted(tmp_path.rglob("*.nbc")))
+    assert new_kernel()(0.25) == 0.5
+
+
+def test_a_full_disk_costs_only_the_cache(new_kernel, caplog):
+    kernel, limits = new_kernel(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
+    try:
+        result = kernel(21)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert result == new_kernel()(21) == 42
+    assert "cannot be kept" in caplog.text
+
+
+def test_a_cache_folder_that_is_lost_during_a_run(new_kernel, caplog):
+    kernel = new_kernel()
+    shutil.rmtree(kernel.stats.cache_path)
+    Path(kernel.stats.cache_path).touch()
+    assert kernel(21) == 42
+    assert "set NUMBA_CACHE_DIR" in caplog.text
 
 
 def test_threads_do_not_change_a_bit():

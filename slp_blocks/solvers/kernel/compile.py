@@ -3,11 +3,14 @@
 import hashlib
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+
+from .cache import Cache
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _HERE = Path(__file__).parent
@@ -31,10 +34,9 @@ def entry(function: Callable[..., Any]) -> Any:
     """A kernel for Python to call."""
     # Numba watches only a kernel's own file. With this name, an edited helper counts too.
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        kernel = numba.njit(**_OPTIONS, cache=True)(function)
-    except RuntimeError:  # Neither the package nor the user's cache folder can be written.
-        kernel = numba.njit(**_OPTIONS)(function)
+    kernel = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # Neither the package nor the user's cache folder can be written.
+        kernel._cache = Cache(function)
     _ENTRIES.append(kernel)
     return kernel
 
