@@ -9,6 +9,9 @@ SWEEP_POINTS = 10_000
 TABLES = 100
 BLOCKS = 10**12
 N_DIV = 1024
+FFT_SIZE = 32_768
+OFDM_SYMBOLS = 1024
+TAPS = 1024
 
 FLOWGRAPH_BYTES = 2**20
 #: An array that must be held in memory whole.

@@ -12,26 +12,9 @@ from ...checks import limits
 from ...checks.errors import suggest
 from ...signals.designs import DESIGNS
 from . import schema, text
-from .schema import Table
+from .arguments import accepts
+from .keys import Table
 from .values import assignments, plain
-
-#: The design's argument that a flowgraph key stands for.
-ARGUMENT = {"power_db": "power", "power_like": "power", "threshold_db": "margin"}
-NOT_ARGUMENTS = ("design", "label", "modulation")
-
-
-def _accepts(table: Table, key: str) -> bool:
-    """Whether a [[precoder]] can take ``key`` without giving up what it was set up to show."""
-    if key in NOT_ARGUMENTS or "design" not in table:
-        return True
-    argument, has = ARGUMENT.get(key, key), {ARGUMENT.get(name, name) for name in table}
-    if argument not in DESIGNS[table["design"]].arguments:
-        return False
-    if argument == "target_ser":
-        return not has & {"power", "n_div"}
-    if argument == "power" and "power_like" in table:
-        return key == "power_like"
-    return argument in ("margin", "solver") or "target_ser" not in table
 
 
 def override(graph: Table, path: str, value: Any) -> None:
@@ -39,7 +22,7 @@ def override(graph: Table, path: str, value: Any) -> None:
     name, _, key = path.rpartition(".")
     tables = [graph] if not name else graph.setdefault(name, {})
     tables = tables if isinstance(tables, list) else [tables]
-    tables = [table for table in tables if name != "precoder" or _accepts(table, key)]
+    tables = [table for table in tables if name != "precoder" or accepts(table, key)]
     if not tables:
         raise ValueError(
             f"{path} = {value!r} has no effect: no [[{name}]] table accepts it. Add one that "

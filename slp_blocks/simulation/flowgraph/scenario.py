@@ -1,30 +1,23 @@
 """One curve at one point, in linear units: everything that a worker needs to simulate it."""
 
-import math
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...channel_files import ChannelFile
-from ...checks import limits
-from ...checks.errors import suggest
+from ...channel_files import ChannelSource
 from ...precoding.precoder import precoder
-from ...signals.constellations import constellation, geometry
-from ...signals.designs import DESIGNS
-from .graph import ARGUMENT, NOT_ARGUMENTS
-from .schema import FILE_KEYS, Table
+from ...receiving.gain import SHORTEST
+from ...signals.constellations import constellation
+from ...signals.designs import find
+from . import sizes, surroundings
+from .arguments import arguments
+from .keys import Table, linear, required
+from .ofdm import Ofdm, check_users, ofdm
+from .surroundings import Channel, Jammer
 
 BLOCK_LENGTH, NO = 200, 1.0
-#: Array entries per chunk of draws: enough to hide Python's overhead, few enough for the cache.
-CHUNK_ENTRIES = 2**18
-
-
-class Jammer(NamedTuple):
-    power: float
-    impropriety: float
-    angle: float
-    fading: bool
 
 
 @dataclass(frozen=True)
@@ -33,22 +26,27 @@ class Scenario:
     design: str
     modulation: str
     arguments: dict[str, Any]
-    model: str
-    users: int
-    antennas: int
-    length: int
+    channel: Channel
+    ofdm: Ofdm | None
+    length: int  #: data symbols per user and draw
     no: float
     jammers: tuple[Jammer, ...]
     code: tuple[int, int] | None  #: (k, n)
     silent_samples: int | None
+    offset_known: bool
     csi_error: float | None
+    csi_aware: bool
+    learned: bool  #: whether users learn their gain, and are not handed ``rx``
     rate_target: float | None
     papr: bool
 
     @property
-    def uses(self) -> int:
-        """Channel uses per draw, over which power and throughput are averaged."""
-        return self.length
+    def users(self) -> int:
+        return self.channel.users
+
+    @property
+    def antennas(self) -> int:
+        return self.channel.antennas
 
     @property
     def bits(self) -> int:
@@ -57,51 +55,49 @@ class Scenario:
         return self.code[0] if self.code else uncoded
 
     @property
+    def uses(self) -> int:
+        """Channel uses per draw, pilots included, over which power and throughput are averaged."""
+        return self.ofdm.symbols * len(self.ofdm.used) if self.ofdm else self.length
+
+    @property
+    def channel_key(self) -> Hashable:
+        """Equal for scenarios with the same channels from Sionna. None for the cheap models."""
+        return (self.seed, self.channel, self.ofdm) if self.channel.from_sionna else None
+
+    @property
+    def channel_batch(self) -> int:
+        """Draws whose channels Sionna generates at once."""
+        return sizes.channel_batch(self.channel, self.ofdm) if self.ofdm else 1
+
+    @property
     def chunk(self) -> int:
         """Draws that are simulated at once."""
         points = max(1, len(constellation(self.modulation).points) // 8)  # For the demapper.
-        samples = max(self.users * points, self.antennas) * self.length
-        samples += self.users * (4 * self.antennas + (self.silent_samples or 0))
-        samples += 512 * self.papr  # For its histogram.
+        per_use = max(self.users * points, self.antennas)
         if self.arguments.get("solver") == "tensor":
-            samples += self.users**2 * self.length
-        return max(1, CHUNK_ENTRIES // samples)
+            per_use += self.users**2
+        entries = per_use * self.length + 512 * self.papr  # The last is its histogram.
+        if self.ofdm:
+            parts = sizes.of_grid(self.channel, self.ofdm, self.jammers, self.silent_samples)
+            return sizes.grids_per_chunk(entries + sum(parts.values()))
+        entries += self.users * (4 * self.antennas + (self.silent_samples or 0))
+        return max(1, sizes.CHUNK_ENTRIES // entries)
 
 
-def _linear(table: Table, name: str) -> float | None:
-    return 10 ** (table[f"{name}_db"] / 10) if f"{name}_db" in table else table.get(name)
-
-
-def _required(table: Table, name: str, key: str, example: object) -> Any:
-    if key not in table:
-        raise ValueError(f"{name}.{key} is missing. Add it to [{name}], such as {key} = {example}.")
-    return table[key]
-
-
-def _jammer(table: Table) -> Jammer:
-    if "power" not in table:
-        _required(table, "jammer", "power_db", 10)
-    power, angle = _linear(table, "power") or 0.0, math.radians(table["angle_deg"])
-    return Jammer(power, table["impropriety"], angle, table["gains"] == "rayleigh")
-
-
-def _size(channel: Table, file: ChannelFile | None) -> tuple[int, int]:
-    if file is not None:
-        return file.users, file.antennas
-    for key in FILE_KEYS:
-        if key in channel:
-            raise ValueError(
-                f"channel.{key} = {channel[key]!r} is for model = 'file', but model = "
-                f"{channel['model']!r}. Change the model, or drop the key."
-            )
-    users = _required(channel, "channel", "users", 8)
-    antennas = channel.get("antennas", users)
-    if channel["model"] == "awgn" and antennas != users:
-        raise ValueError(
-            f"channel.antennas = {antennas} differs from users = {users}, but model = 'awgn' is "
-            "h = I. Drop antennas."
-        )
-    return users, antennas
+def _code(point: Table, grid: Ofdm | None, modulation: str) -> tuple[int, int] | None:
+    if "code" not in point:
+        return None
+    k = required(point["code"], "code", "k", 200)
+    if grid is None:
+        return k, required(point["code"], "code", "n", 400)
+    room = grid.data_elements * constellation(modulation).bits_per_symbol
+    n = point["code"].get("n", room)
+    holds = f"a user's {grid.data_elements} data elements hold {room} bits with {modulation}"
+    if n > room:
+        raise ValueError(f"code.n = {n}, but {holds}. Lower it, or drop it to fill them.")
+    if k >= n and "n" not in point["code"]:
+        raise ValueError(f"code.k = {k}, but {holds}. Lower it: {room // 2} is a rate of 1/2.")
+    return k, n
 
 
 def _length(point: Table, code: tuple[int, int] | None, modulation: str) -> int:
@@ -116,10 +112,18 @@ def _length(point: Table, code: tuple[int, int] | None, modulation: str) -> int:
     return length
 
 
+def _noise(table: Table, code: tuple[int, int] | None, modulation: str) -> float:
+    if "ebno_db" in table:
+        rate = constellation(modulation).bits_per_symbol * (code[0] / code[1] if code else 1)
+        return 10 ** (-table["ebno_db"] / 10) / rate
+    no = linear(table, "no")
+    return NO if no is None else no
+
+
 def _rate_target(point: Table, modulation: str) -> float | None:
     if "rate" not in point:
         return None
-    target = _required(point["rate"], "rate", "target", 1.0)
+    target = required(point["rate"], "rate", "target", 1.0)
     width = constellation(modulation).bits_per_symbol
     if target > width:
         raise ValueError(
@@ -129,79 +133,71 @@ def _rate_target(point: Table, modulation: str) -> float | None:
     return target
 
 
-def _arguments(table: Table, modulation: str, disturbance: float) -> dict[str, Any]:
-    design, arguments = DESIGNS[table["design"]], {}
-    for key, value in table.items():
-        if key not in NOT_ARGUMENTS:
-            if ARGUMENT.get(key, key) not in design.arguments:
-                valid = [
-                    *design.arguments,
-                    *[k for k, v in ARGUMENT.items() if v in design.arguments],
-                ]
-                raise ValueError(
-                    f"{key} = {value!r} is not for {table['design']}. {suggest(key, valid)}"
-                )
-            arguments[ARGUMENT.get(key, key)] = value
-    if "power" in arguments:
-        # ``power_like`` gets its value once the other curve is done.
-        arguments["power"] = _linear(table, "power") or 1.0
-    elif design.criterion.needs_power:
+def _check_estimation(found: Scenario) -> None:
+    if found.learned and found.length < SHORTEST:
+        length = "the grid's data elements" if found.ofdm else "block_length"
         raise ValueError(
-            "power_db is missing. Give or sweep power_db or power, or give power_like."
+            f"estimation.receiver = 'learned' needs {SHORTEST} symbols or more to learn from, but "
+            f"a draw has {found.length}. Raise {length}, or use receiver = 'given'."
         )
-    if "threshold_db" in table:
-        shape = geometry(modulation)
-        if not shape.psk or shape.real:
-            raise ValueError(
-                f"threshold_db = {table['threshold_db']} is for QPSK and higher PSK, not "
-                f"{modulation}. Give margin."
-            )
-        theta, psi = math.pi / shape.order, 10 ** (table["threshold_db"] / 10)
-        arguments["margin"] = math.sin(theta) * math.cos(theta) * math.sqrt(psi * disturbance)
-    return arguments
+    if not found.offset_known and found.ofdm is None:
+        raise ValueError(
+            "estimation.offset_known = false is for OFDM. Add [ofdm], or drop the key."
+        )
+    offsets = sorted({jammer.frequency_offset for jammer in found.jammers})
+    if found.silent_samples and found.offset_known and len(offsets) > 1:
+        raise ValueError(
+            f"jammer.frequency_offset = {offsets}, but an estimate from silent_samples can follow "
+            "only one offset. Give all jammers the same, or set estimation.offset_known = false."
+        )
 
 
-def _try_out(scenario: Scenario) -> None:
+def _try_out(found: Scenario) -> None:
     """Lets the precoder refuse its arguments now, not in the middle of a run."""
-    block = precoder(scenario.design, scenario.modulation, **scenario.arguments)
-    per_user = any(isinstance(value, list) for value in scenario.arguments.values())
-    if per_user or not DESIGNS[scenario.design].criterion.needs_power:
-        users = scenario.users if per_user else 1
-        block(np.zeros(users), np.eye(users), scenario.no + sum(j.power for j in scenario.jammers))
+    block, design = precoder(found.design, found.modulation, **found.arguments), find(found.design)
+    per_user = any(isinstance(value, list) for value in found.arguments.values())
+    if design.function is None and (per_user or not design.criterion.needs_power):
+        users = found.users if per_user else 1
+        block(np.zeros(users), np.eye(users), found.no + sum(j.power for j in found.jammers))
 
 
-def scenario(point: Table, table: Table, file: ChannelFile | None) -> Scenario:
+def scenario(point: Table, table: Table, source: ChannelSource | None) -> Scenario:
     """For the [[precoder]] ``table`` of a flowgraph at one point of its sweep."""
-    channel, estimation = point["channel"], point.get("estimation", {})
+    estimation, grid = point.get("estimation", {}), ofdm(point)
     modulation = table.get("modulation", point["mapper"]["modulation"])
-    users, antennas = _size(channel, file)
-    code = None
-    if "code" in point:
-        code = (
-            _required(point["code"], "code", "k", 200),
-            _required(point["code"], "code", "n", 400),
-        )
-    length, silent = _length(point, code, modulation), estimation.get("silent_samples")
-    for name, samples in (("block_length", length), ("estimation.silent_samples", silent or 0)):
-        if max(users, antennas) * samples > limits.SAMPLES_PER_DRAW:
-            raise ValueError(
-                f"{name} = {samples:,} with {users} users and {antennas} antennas is over the "
-                f"limit of {limits.SAMPLES_PER_DRAW:,} samples per draw. Lower it."
-            )
-    no = _linear(channel, "no")
-    if "ebno_db" in channel:
-        rate = constellation(modulation).bits_per_symbol * (code[0] / code[1] if code else 1)
-        no = 10 ** (-channel["ebno_db"] / 10) / rate
-    no = NO if no is None else no
-    jammers = tuple(_jammer(jammer) for jammer in point["jammer"])
+    channel = surroundings.channel(point["channel"], source, grid)
+    jammers = tuple(surroundings.jammer(jammer, grid) for jammer in point["jammer"])
+    code, silent = _code(point, grid, modulation), estimation.get("silent_samples")
+    if grid:
+        length = grid.data_elements
+        check_users(grid, channel.users)
+        sizes.check(channel, sizes.of_grid(channel, grid, jammers, silent))
+    else:
+        length = _length(point, code, modulation)
+        sizes.check(channel, sizes.of_block(channel, length, silent))
+    no = _noise(point["channel"], code, modulation)
     try:
-        arguments = _arguments(table, modulation, no + sum(jammer.power for jammer in jammers))
         found = Scenario(
-            point["seed"], table["design"], modulation, arguments, channel["model"], users,
-            antennas, length, no, jammers, code, silent, _linear(estimation, "csi_error"),
-            _rate_target(point, modulation), point.get("papr", False),
-        )  # fmt: skip
+            seed=point["seed"],
+            design=table["design"],
+            modulation=modulation,
+            arguments=arguments(table, modulation, no + sum(jammer.power for jammer in jammers)),
+            channel=channel,
+            ofdm=grid,
+            length=length,
+            no=no,
+            jammers=jammers,
+            code=code,
+            silent_samples=silent,
+            offset_known=estimation.get("offset_known", True),
+            csi_error=linear(estimation, "csi_error"),
+            csi_aware=table.get("csi_aware", False),
+            learned=estimation.get("receiver") == "learned",
+            rate_target=_rate_target(point, modulation),
+            papr=point.get("papr", False),
+        )
         _try_out(found)
     except ValueError as error:
         raise ValueError(f"precoder {table['label']!r}: {error}") from None
+    _check_estimation(found)
     return found

@@ -1,142 +1,133 @@
 """The keys of a flowgraph, and the one spelling that each value is brought to."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...channel_files.source import NORMALIZATIONS
 from ...checks import limits
-from ...checks.arguments import number
-from ...checks.errors import choose, suggest
+from ...checks.errors import suggest
 from ...signals.constellations import NAMES
-from ...signals.designs import DESIGNS
+from ...signals.designs import DESIGNS, Design, designs, find
 from ...solvers import SOLVERS
+from .keys import (
+    ANYTHING,
+    DECIBELS,
+    FLAG,
+    FRACTION,
+    NON_NEGATIVE,
+    POSITIVE,
+    TEXT,
+    TEXTS,
+    Key,
+    Table,
+    between,
+    list_of,
+    one_of,
+    per_user,
+    real,
+    whole,
+)
 
-Table = dict[str, Any]
-
-
-class Key(NamedTuple):
-    convert: Callable[[str, Any], Any]
-    default: Any = None
-    numeric: bool = False
-
-
-def _real(good: Callable[[float], bool], rule: str, default: float | None = None) -> Key:
-    def convert(name: str, value: Any) -> float:
-        with suppress(ValueError):
-            value = float(value) if isinstance(value, str) else value
-        return number(name, value, good, rule)
-
-    return Key(convert, default, numeric=True)
-
-
-def _whole(low: int, high: int, default: int | None = None) -> Key:
-    rule = f"a whole number from {low} to the limit of {high:,}"
-    real = _real(lambda n: low <= n <= high and n % 1 == 0, rule).convert
-
-    def convert(name: str, value: Any) -> int:
-        found = real(name, value)
-        return value if isinstance(value, int) else int(found)  # A float rounds a long seed.
-
-    return Key(convert, default, numeric=True)
+TDL, CDL = [tuple(f"{kind}-{letter}" for letter in "abcde") for kind in ("tdl", "cdl")]
+CELLS, STORED = ("umi", "uma"), ("file", "array")
+SIONNA_MODELS = (*TDL, *CDL, *CELLS)
 
 
-def _per_user(key: Key) -> Key:
-    def convert(name: str, value: Any) -> Any:
-        return (
-            [convert(name, v) for v in value]
-            if isinstance(value, list)
-            else key.convert(name, value)
-        )
-
-    return key._replace(convert=convert)
+def _design(name: str, value: Any) -> str:
+    try:
+        return find(value, name).name
+    except ValueError as error:
+        raise ValueError(
+            f"{error} For a design of your own, add --plugin mine.py, or import it in Python."
+        ) from None
 
 
-def _one_of(names: Any, default: str | None = None) -> Key:
-    return Key(lambda name, value: choose(name, value, names), default)
-
-
-def _text(name: str, value: Any) -> str:
-    if not isinstance(value, str) or not value.strip():
-        raise ValueError(f'{name} = {value!r:.60} must be text in "quotes", and not empty.')
-    if "\ufffd" in value:
-        raise ValueError(f"{name} = {value!r} holds bytes that are not UTF-8. Save it as UTF-8.")
-    return value
-
-
-def _texts(name: str, value: Any) -> Any:
-    return [_text(name, v) for v in value] if isinstance(value, list) else _text(name, value)
-
-
-def _flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError(f"{name} = {value!r:.60} must be true or false.")
-    return value
-
-
-_TEXT = Key(_text)
-_DECIBELS = _real(lambda v: abs(v) <= 300, "a number of dB from -300 to 300")
-_POSITIVE = _real(lambda v: 1e-30 <= v <= 1e30, "a linear number above 0, from 1e-30 to 1e30")
-_NON_NEGATIVE = _real(lambda v: 0 <= v <= 1e30, "a linear number from 0 to 1e30, not dB")
-_FRACTION = _real(lambda v: 0 < v < 1, "a number between 0 and 1")
-
+# A checkpoint compares resolved flowgraphs, so a key that joins an old table has no default here.
 TOP = {
-    "seed": _whole(0, 2**63, 1),
-    "blocks": _whole(1, limits.BLOCKS, 1000)._replace(numeric=False),
-    "block_length": _whole(1, limits.BLOCK_LENGTH),
-    "papr": Key(_flag),
+    "seed": whole(0, 2**63, 1),
+    "blocks": whole(1, limits.BLOCKS, 1000)._replace(numeric=False),
+    "block_length": whole(1, limits.BLOCK_LENGTH),
+    "papr": FLAG,
 }
 TABLES: dict[str, dict[str, Key]] = {
-    "mapper": {"modulation": _one_of(NAMES, "qpsk")},
+    "mapper": {"modulation": one_of(NAMES, "qpsk")},
     "precoder": {
-        "design": _one_of(DESIGNS),
-        "label": _TEXT,
-        "modulation": _one_of(NAMES),
-        "power": _POSITIVE,
-        "power_db": _DECIBELS,
-        "power_like": _TEXT,
-        "margin": _per_user(_NON_NEGATIVE),
-        "threshold_db": _DECIBELS,
-        "confidence": _per_user(_real(lambda v: 0 <= v < 1, "at least 0 and below 1, such as 0.8")),
-        "target_ser": _FRACTION,
-        "n_div": _whole(1, limits.N_DIV),
-        "solver": _one_of(SOLVERS),
+        "design": Key(_design),
+        "label": TEXT,
+        "modulation": one_of(NAMES),
+        "csi_aware": FLAG,
+        "power": POSITIVE,
+        "power_db": DECIBELS,
+        "power_like": TEXT,
+        "margin": per_user(NON_NEGATIVE),
+        "threshold_db": DECIBELS,
+        "confidence": per_user(real(lambda v: 0 <= v < 1, "at least 0 and below 1, such as 0.8")),
+        "target_ser": FRACTION,
+        "n_div": whole(1, limits.N_DIV),
+        "solver": one_of(SOLVERS),
     },
     "channel": {
-        "model": _one_of(("rayleigh", "awgn", "file", "array"), "rayleigh"),
-        "users": _whole(1, limits.USERS),
-        "antennas": _whole(1, limits.ANTENNAS),
-        "no": _NON_NEGATIVE,
-        "no_db": _DECIBELS,
-        "ebno_db": _DECIBELS,
-        "path": _TEXT,
-        "variable": Key(_texts),
-        "axes": Key(_texts),
-        "normalize": _one_of(NORMALIZATIONS),
-        "skip_invalid": Key(_flag),
+        "model": one_of(("rayleigh", "awgn", *STORED, *SIONNA_MODELS), "rayleigh"),
+        "users": whole(1, limits.USERS),
+        "antennas": whole(1, limits.ANTENNAS),
+        "no": NON_NEGATIVE,
+        "no_db": DECIBELS,
+        "ebno_db": DECIBELS,
+        "path": TEXT,
+        "variable": TEXTS,
+        "axes": TEXTS,
+        "normalize": one_of(NORMALIZATIONS),
+        "skip_invalid": FLAG,
+        "taps": whole(1, limits.TAPS),
+        "delay_spread_ns": between(0.01, 100_000, "nanoseconds"),
+        "carrier_ghz": between(0.5, 100, "GHz"),
+        "speed": between(0, 1000, "m/s"),
+        "path_loss": FLAG,
+    },
+    "ofdm": {
+        "fft_size": whole(2, limits.FFT_SIZE, 72),
+        "symbols": whole(1, limits.OFDM_SYMBOLS, 14),
+        "spacing_khz": between(0.1, 10_000, "kHz", 15.0),
+        "cyclic_prefix": whole(0, limits.FFT_SIZE, 6),
+        "guard_carriers": list_of(
+            whole(0, limits.FFT_SIZE), [0, 0], "two counts, below and above, such as [5, 6]", 2
+        ),
+        "dc_null": FLAG._replace(default=False),
+        "pilot_symbols": list_of(
+            whole(0, limits.OFDM_SYMBOLS - 1), [2, 11], "symbols from 0, such as [2, 11] or []"
+        ),
     },
     "jammer": {
-        "power": _NON_NEGATIVE,
-        "power_db": _DECIBELS,
-        "impropriety": _real(lambda v: 0 <= v <= 1, "from 0 (circular) to 1 (a line)", 1.0),
-        "angle_deg": _real(lambda v: True, "a number of degrees", 0.0),
-        "gains": _one_of(("rayleigh", "unit"), "rayleigh"),
+        "power": NON_NEGATIVE,
+        "power_db": DECIBELS,
+        "impropriety": real(lambda v: 0 <= v <= 1, "from 0 (circular) to 1 (a line)", 1.0),
+        "angle_deg": real(lambda v: True, "a number of degrees", 0.0),
+        "gains": one_of(("rayleigh", "unit"), "rayleigh"),
+        "domain": one_of(("time", "frequency")),
+        "taps": whole(1, limits.TAPS),
+        "frequency_offset": between(-100, 100, "subcarrier spacings"),
     },
     "code": {
-        "type": _one_of(("ldpc5g",), "ldpc5g"),
-        "k": _whole(1, limits.BLOCK_LENGTH),
-        "n": _whole(1, limits.BLOCK_LENGTH),
+        "type": one_of(("ldpc5g",), "ldpc5g"),
+        "k": whole(1, limits.BLOCK_LENGTH),
+        "n": whole(1, limits.BLOCK_LENGTH),
     },
-    "estimation": {"silent_samples": _whole(1, limits.BLOCK_LENGTH), "csi_error_db": _DECIBELS},
-    "rate": {"target": _real(lambda v: v > 0, "a number of bits per symbol above 0, such as 1.5")},
+    "estimation": {
+        "silent_samples": whole(1, limits.BLOCK_LENGTH),
+        "csi_error_db": DECIBELS,
+        "receiver": one_of(("given", "learned")),
+        "offset_known": FLAG,
+    },
+    "rate": {"target": real(lambda v: v > 0, "a number of bits per symbol above 0, such as 1.5")},
     "stop": {
-        "bit_errors": _whole(1, 10**15),
-        "block_errors": _whole(1, 10**15),
-        "relative_error": _FRACTION,
+        "bit_errors": whole(1, 10**15),
+        "block_errors": whole(1, 10**15),
+        "relative_error": FRACTION,
     },
-    "plot": {"x": _TEXT, "y": _TEXT, "title": _TEXT},
+    "plot": {"x": TEXT, "y": TEXT, "title": TEXT},
 }
 REPEATED = ("precoder", "jammer", "plot")
+#: Tables that ask for something by being there, even if empty.
+SWITCHES = ("ofdm", "rate")
 FILE_KEYS = ("path", "variable", "axes", "normalize", "skip_invalid")
 #: Keys of one table that say the same thing in different ways.
 ALTERNATIVES = (
@@ -148,12 +139,30 @@ ALTERNATIVES = (
 KEYS = {**TOP, **{f"{t}.{name}": key for t, keys in TABLES.items() for name, key in keys.items()}}
 
 
+def _parameters(design: Design) -> dict[str, Key]:
+    """The keys that a plug-in brings. It alone knows their meaning, apart from ``power``."""
+    if design.function is None:
+        return {}
+    return {name: ANYTHING for name in design.arguments if name != "power"}
+
+
+def _precoder_keys(table: Table) -> dict[str, Key]:
+    if "design" not in table:
+        return TABLES["precoder"]
+    design = DESIGNS[_design("precoder.design", table["design"])]
+    return TABLES["precoder"] | _parameters(design)
+
+
 def lookup(path: str, value: Any) -> Key:
-    if path not in KEYS:
+    keys = dict(KEYS)
+    if path not in keys and path.startswith("precoder."):
+        for design in designs():
+            keys |= {f"precoder.{name}": key for name, key in _parameters(find(design)).items()}
+    if path not in keys:
         table = path.partition(".")[0]
-        near = [key for key in KEYS if key.startswith(f"{table}.")] or KEYS
+        near = [key for key in keys if key.startswith(f"{table}.")] or keys
         raise ValueError(f"{path} = {value!r:.60} is an unknown key. {suggest(path, near)}")
-    return KEYS[path]
+    return keys[path]
 
 
 def _table(prefix: str, given: Table, keys: dict[str, Key]) -> Table:
@@ -186,7 +195,8 @@ def sweep_values(path: str, values: Any) -> list[Any]:
     if not key.numeric:
         remedy = suggest(path, [name for name, key in KEYS.items() if key.numeric])
         raise ValueError(f"sweep.{path} = {values!r:.60} cannot be swept. {remedy}")
-    if not values or any(isinstance(value, list) for value in values):
+    not_numbers = (list, str, bool) if key is ANYTHING else list
+    if not values or any(isinstance(value, not_numbers) for value in values):
         raise ValueError(f"sweep.{path} = {values!r:.60} must be a list of one or more numbers.")
     return [key.convert(f"sweep.{path}", value) for value in values]
 
@@ -207,8 +217,10 @@ def normalize(raw: Table) -> Table:
             graph[name] = {path: sweep_values(path, values) for path, values in pairs}
             if len(graph[name]) < len(pairs):
                 raise ValueError(f"sweep has a key twice, among {[p for p, _ in pairs]}. Keep one.")
+        elif name == "precoder":
+            graph[name] = [_table("precoder.", table, _precoder_keys(table)) for table in tables]
         elif name in REPEATED:
             graph[name] = [_table(f"{name}.", table, TABLES[name]) for table in tables]
-        elif tables[0] or name in ("mapper", "channel") or (name == "rate" and name in raw):
+        elif tables[0] or name in ("mapper", "channel") or (name in SWITCHES and name in raw):
             graph[name] = _table(f"{name}.", tables[0], TABLES[name])
     return graph

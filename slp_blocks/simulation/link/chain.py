@@ -8,13 +8,14 @@ import numpy as np
 from ...backends import Array
 from ...checks.errors import InfeasibleWarning
 from ...signals.constellations import constellation
+from ...signals.designs import find, refuse_whitening
 from ..flowgraph.scenario import Scenario
 from . import channels, engines, measures
 from .draws import Draws, Stream
 from .flat import FlatLink
 from .measures import RECORD
 
-__all__ = ["RECORD", "Job", "simulate"]
+__all__ = ["RECORD", "Job", "check", "simulate"]
 
 
 class Job(NamedTuple):
@@ -25,7 +26,16 @@ class Job(NamedTuple):
     channels: Array  #: the draws from a channel file, since a worker may not see the file
 
 
+def _reported_noise(scenario: Scenario, draws: Draws, csi_error: Array) -> Array:
+    """The ``no`` [draws, K] behind the whitener. With ``power``, it includes the leak."""
+    power = (find(scenario.design).defaults | scenario.arguments).get("power")
+    leak = 0.0 if csi_error is None or power is None else csi_error * power
+    return np.full((len(draws), scenario.users), scenario.no) + leak
+
+
 def _simulate(scenario: Scenario, engine: str, draws: Draws, stored: Array) -> Array:
+    if scenario.ofdm:
+        raise ValueError("[ofdm] cannot be simulated in a flowgraph. Use OFDMPrecoder in Sionna.")
     modem, codec = engines.engine(engine, scenario.modulation, scenario.code)
     width = constellation(scenario.modulation).bits_per_symbol
     link = FlatLink(scenario, draws, channels.true(scenario, draws, stored))
@@ -35,8 +45,15 @@ def _simulate(scenario: Scenario, engine: str, draws: Draws, stored: Array) -> A
     if codec:  # Random bits fill what the codeword leaves.
         sent = np.concatenate([codec.encode(message), sent[..., codec.n :]], axis=2)
 
-    out = link.precode(modem.map(sent), channels.known(scenario, draws, link.h), link.known_jam())
-    s_hat, no_eff = link.equalize(link.propagate(out.x), out)
+    h_known, csi_error = channels.known(scenario, draws, link.h)
+    csi_error, jam = csi_error if scenario.csi_aware else None, link.known_jam()
+    out = link.precode(modem.map(sent), h_known, jam, csi_error)
+    y = link.propagate(out.x)
+    if scenario.learned:
+        refuse_whitening(scenario.design)
+        s_hat, no_eff = link.learn(y, _reported_noise(scenario, draws, csi_error), jam)
+    else:
+        s_hat, no_eff = link.equalize(y, out)
 
     wrong = modem.decide(s_hat) != sent
     llr = modem.llr(s_hat, no_eff) if codec or scenario.rate_target else None
@@ -68,3 +85,11 @@ def simulate(job: Job) -> Array:
             stored = None if job.channels is None else job.channels[part]
             records.append(_simulate(scenario, job.engine, draws, stored))
     return np.concatenate(records)
+
+
+def check(job: Job) -> None:
+    """Raises now what only an engine or a trial of the job's draws can refuse."""
+    scenario = job.scenario
+    engines.engine(job.engine, scenario.modulation, scenario.code)
+    if scenario.learned and find(scenario.design).function is not None:
+        simulate(job)  # Only its answer shows whether a plug-in whitens.

@@ -41,8 +41,8 @@ class Codec:
             bits, messages = propagate(llr, msg_v2c=xp.matrix_transpose(messages))
             return bits, xp.matrix_transpose(messages)
 
-        # A multiple of the vector width, so that no word is rounded differently for its place.
-        words = 16 * min(-(-MESSAGES // (16 * len(self._edge_bits))), 16)
+        # Whole vector registers, so that no word is rounded differently for its place.
+        words = 2 ** int(np.clip(np.rint(np.log2(MESSAGES / len(self._edge_bits))), 4, 8))
         self._iterate = in_pieces(iterate, words)
         self._encode = in_pieces(lambda bits: (encoder(bits),), words)
 

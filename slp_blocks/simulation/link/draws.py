@@ -22,6 +22,11 @@ class Stream(IntEnum):
     SILENT_NOISE = 5
     SILENT_JAMMING = 6
     CHANNEL_ERROR = 7
+    PILOTS = 8
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
 # Curves and points take their turn on the same draws.
@@ -33,9 +38,7 @@ def _sample(
     first, last = start // group, -(-stop // group)
     out = np.empty((last - first, group, *shape), np.int8 if key[0] == Stream.BITS else np.float64)
     for index, part in enumerate(out, first):
-        rng = np.random.Generator(
-            np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(*key, index)))
-        )
+        rng = generator(seed, *key, index)
         if key[0] == Stream.BITS:
             part[...] = rng.integers(0, 2, part.shape, np.int8)
         else:

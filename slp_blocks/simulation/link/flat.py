@@ -4,6 +4,7 @@ from ...backends import Array
 from ...backends import numpy as xp
 from ...precoding.precoder import Precoded, precoder
 from ...receiving.equalizer import equalize
+from ...receiving.receiver import receiver
 from ...signals.jammer import draw_jamming, estimate_jammer, improper_covariance, jammer_covariance
 from ..flowgraph.scenario import Scenario
 from .draws import Draws, Stream
@@ -34,10 +35,10 @@ class FlatLink:
         covariances = [jammer_covariance(*jammer) for jammer in self._jammers]
         return sum(covariances) if covariances else None
 
-    def precode(self, s: Array, h: Array, jam: Array) -> Precoded:
+    def precode(self, s: Array, h: Array, jam: Array, csi_error: Array) -> Precoded:
         scenario = self._scenario
         block = precoder(scenario.design, scenario.modulation, **scenario.arguments)
-        return block(s, h, scenario.no, jam)
+        return block(s, h, scenario.no, jam, csi_error)
 
     def propagate(self, x: Array) -> Array:
         y = self._disturbance(self._scenario.length, Stream.NOISE, Stream.JAMMING)
@@ -47,6 +48,10 @@ class FlatLink:
     def equalize(self, y: Array, out: Precoded) -> tuple[Array, Array]:
         """The symbols and ``no_eff`` of users who are handed ``rx``."""
         return equalize(y, out.rx), out.no_eff
+
+    def learn(self, y: Array, no: Array, jam: Array) -> tuple[Array, Array]:
+        """The same of users who know only their own ``no`` [draws, K] and ``jam``."""
+        return receiver(self._scenario.design, self._scenario.modulation)(y, no, jam)
 
     def waveform(self, x: Array) -> Array:
         """What the antennas send, [draws, M, samples]."""

@@ -1,0 +1,147 @@
+"""The channel and the jammers of a flowgraph at one point, checked against each other."""
+
+import importlib.util
+import math
+from typing import Any, NamedTuple
+
+from ...channel_files import ChannelSource
+from .keys import Table, linear, required
+from .ofdm import Ofdm
+from .schema import CDL, CELLS, FILE_KEYS, SIONNA_MODELS, STORED, TDL
+
+#: For each key of some models only: those models, and their name in a message.
+_MODEL_KEYS = {
+    **dict.fromkeys(FILE_KEYS, (STORED, "'file'")),
+    "taps": (("rayleigh",), "'rayleigh'"),
+    "delay_spread_ns": ((*TDL, *CDL), "'tdl-a' to 'cdl-e'"),
+    "carrier_ghz": (SIONNA_MODELS, "'tdl-a' to 'cdl-e', 'umi' or 'uma'"),
+    "speed": (SIONNA_MODELS, "'tdl-a' to 'cdl-e', 'umi' or 'uma'"),
+    "path_loss": (CELLS, "'umi' or 'uma'"),
+}
+#: Values that ask for nothing, and so suit every link.
+_NEUTRAL = {"taps": 1, "speed": 0, "path_loss": False, "frequency_offset": 0}
+
+
+class Channel(NamedTuple):
+    model: str
+    users: int
+    antennas: int
+    taps: int
+    delay_spread: float  #: s
+    carrier: float  #: Hz
+    speed: float  #: m/s
+    path_loss: bool
+
+    @property
+    def from_sionna(self) -> bool:
+        return self.model in SIONNA_MODELS
+
+
+class Jammer(NamedTuple):
+    power: float
+    impropriety: float
+    angle: float
+    fading: bool
+    in_time: bool
+    taps: int
+    frequency_offset: float
+
+
+def _asks(table: Table, key: str) -> bool:
+    return key in table and table[key] != _NEUTRAL.get(key)
+
+
+def _needs_grid(name: str, value: Any) -> ValueError:
+    return ValueError(f"{name} = {value!r} is for OFDM. Add an [ofdm] table, which may be empty.")
+
+
+def _taps(name: str, table: Table, grid: Ofdm | None) -> int:
+    taps = table.get("taps", 1)
+    if taps > 1 and grid is None:
+        raise _needs_grid(f"{name}.taps", taps)
+    if grid and taps > grid.fft_size:
+        raise ValueError(f"{name}.taps = {taps} is over ofdm.fft_size = {grid.fft_size}. Lower it.")
+    return taps
+
+
+def _check_subcarriers(source: ChannelSource, grid: Ofdm | None) -> None:
+    has = f"channel.axes gives {source.name} {source.subcarriers} subcarriers"
+    if grid is None:
+        raise ValueError(
+            f"{has}, but the link is flat. Add an [ofdm] table, or call that axis 'draw' in axes."
+        )
+    if source.subcarriers not in (grid.fft_size, len(grid.used)):
+        used = f", of which {len(grid.used)} are used" if len(grid.used) < grid.fft_size else ""
+        raise ValueError(
+            f"{has}, but ofdm.fft_size = {grid.fft_size}{used}. Set fft_size = "
+            f"{source.subcarriers}, or check axes."
+        )
+
+
+def _size(table: Table, source: ChannelSource | None) -> tuple[int, int]:
+    if source is not None:
+        return source.users, source.antennas
+    users = required(table, "channel", "users", 8)
+    antennas = table.get("antennas", users)
+    if table["model"] == "awgn" and antennas != users:
+        raise ValueError(
+            f"channel.antennas = {antennas} differs from users = {users}, but model = 'awgn' is "
+            "h = I. Drop antennas."
+        )
+    return users, antennas
+
+
+def channel(table: Table, source: ChannelSource | None, grid: Ofdm | None) -> Channel:
+    model = table["model"]
+    for key, (models, names) in _MODEL_KEYS.items():
+        if model not in models and _asks(table, key):
+            raise ValueError(
+                f"channel.{key} = {table[key]!r} is for model = {names}, but model = {model!r}. "
+                "Change the model, or drop the key."
+            )
+    if model in SIONNA_MODELS and grid is None:
+        raise _needs_grid("channel.model", model)
+    if model in SIONNA_MODELS and importlib.util.find_spec("sionna") is None:
+        raise ValueError(
+            f"channel.model = {model!r} is Sionna's, which is not installed. Install slp-blocks "
+            "with its 'tf' or 'torch' extra, or use model = 'rayleigh' with taps."
+        )
+    if source is not None and source.subcarriers is not None:
+        _check_subcarriers(source, grid)
+    return Channel(
+        model,
+        *_size(table, source),
+        taps=_taps("channel", table, grid),
+        delay_spread=1e-9 * table.get("delay_spread_ns", 100),
+        carrier=1e9 * table.get("carrier_ghz", 3.5),
+        speed=table.get("speed", 0.0),
+        path_loss=table.get("path_loss", False),
+    )
+
+
+def jammer(table: Table, grid: Ofdm | None) -> Jammer:
+    if "power" not in table:
+        required(table, "jammer", "power_db", 10)
+    for key in ("domain", "frequency_offset"):
+        if grid is None and _asks(table, key):
+            raise _needs_grid(f"jammer.{key}", table[key])
+    found = Jammer(
+        power=linear(table, "power") or 0.0,
+        impropriety=table["impropriety"],
+        angle=math.radians(table["angle_deg"]),
+        fading=table["gains"] == "rayleigh",
+        in_time=table.get("domain", "time") == "time",
+        taps=_taps("jammer", table, grid),
+        frequency_offset=table.get("frequency_offset", 0.0),
+    )
+    if found.taps > 1 and not found.fading:
+        raise ValueError(
+            f"jammer.taps = {found.taps} is for gains = 'rayleigh', but gains = 'unit' is one tap. "
+            "Drop one of them."
+        )
+    if found.frequency_offset and not found.in_time:
+        raise ValueError(
+            f"jammer.frequency_offset = {found.frequency_offset:g} is for domain = 'time', but "
+            "domain = 'frequency'. Drop one of them."
+        )
+    return found
