@@ -22,6 +22,8 @@ QUOTED_LEVELS = {
     "outage": 0.1,
 }  # fmt: skip
 ERROR_RATES = (*QUOTED_LEVELS, "ber_low", "ber_high")
+#: An interval that ends below so many errors in the bits counted is reported as reaching 0.
+FEWEST_ERRORS = 0.1
 
 
 def asked_for(graph: Table) -> list[str]:
@@ -48,7 +50,7 @@ def summary(label: str, swept: Table, link: Scenario, tally: Tally, rules: Table
         "bits": draws * bits,
         "bit_errors": tally.bit_errors,
         "ber": tally.bit_errors / (draws * bits),
-        "ber_low": rounded(low),
+        "ber_low": rounded(low) if low * draws * bits >= FEWEST_ERRORS else 0.0,
         "ber_high": rounded(high),
         "ser": tally.symbol_errors / (draws * link.users * link.length),
         "worst_user_ber": tally.worst_bit_errors / (draws * link.bits),
@@ -56,9 +58,14 @@ def summary(label: str, swept: Table, link: Scenario, tally: Tally, rules: Table
         "bler": bler,
         "power_db": round(float(decibels(power)), 8) + 0.0,
         "median_power_db": tally.median_power_db(),
-        "ee": rounded((1 - bler) * bits / link.length / power) if power else 0.0,
+        "ee": rounded((1 - bler) * bits / link.uses / power) if power else 0.0,
         "infeasible": tally.infeasible,
     }
     if rules:
         row["stopped_by"] = "+".join(rules) if tally.stopped else "blocks"
+    if link.rate_target:
+        row["rate"] = rounded(tally.rate / (draws * link.users))
+        row["outage"] = tally.outages / (draws * link.users)
+    if link.papr:
+        row["papr_db"] = tally.papr_db()
     return row

@@ -1,12 +1,12 @@
 """Running counts of one curve at one point, their 95 % interval, and when they are enough."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import betaincinv, ndtri, stdtrit
 
 from ...backends import Array
 from ..flowgraph.schema import Table
+from ..link.measures import PAPR_BINS_PER_DB
 
 #: The median power comes from a histogram, so that memory does not grow with the draws.
 BINS_PER_DB = 100
@@ -21,6 +21,8 @@ def interval(draws: Array, errors: Array, squares: Array, bits: int) -> tuple[Ar
     It is Clopper and Pearson's, for as many independent bits as would give the variance seen
     between the draws (after Korn and Graubard), less for the uncertainty of that variance.
     """
+    from scipy.special import betaincinv, ndtri, stdtrit  # It would double our import time.
+
     draws, errors, squares = [np.asarray(v, float) for v in (draws, errors, squares)]
     with np.errstate(divide="ignore", invalid="ignore"):
         rate = errors / (draws * bits)
@@ -54,6 +56,19 @@ class Tally:
     stopped: bool = False
     #: The power that ``power_like`` gave these draws.
     borrowed_power: float | None = None
+    #: With [rate]: the users' rates summed over all draws, and how many were below the target.
+    rate: float = 0.0
+    outages: int = 0
+    #: With papr: how many samples had each level over their block's mean.
+    papr_bins: dict[str, int] = field(default_factory=dict)
+
+    def copy(self) -> "Tally":
+        return replace(self, power_bins=dict(self.power_bins), papr_bins=dict(self.papr_bins))
+
+    def stored(self) -> Table:
+        """The fields for a checkpoint. One that asks for nothing new suits every release."""
+        optional = ("rate", "outages", "papr_bins")
+        return {name: value for name, value in vars(self).items() if value or name not in optional}
 
     def add(self, records: Array, rules: Table, bits: int) -> None:
         """Takes the next draws, up to the first at which all ``rules`` are met."""
@@ -61,12 +76,15 @@ class Tally:
             records, self.stopped = records[: met.argmax() + 1], True
         self.draws += len(records)
         for name in records.dtype.names:
-            # One by one, so that the sum does not depend on how the draws were cut.
-            setattr(self, name, np.cumsum(np.append(getattr(self, name), records[name]))[-1].item())
+            if name == "papr_bins":
+                samples = records[name].sum(axis=0, dtype=np.int64)
+                _count(self.papr_bins, np.flatnonzero(samples), samples[samples > 0])
+            else:  # One by one, so that the sum does not depend on how the draws were cut.
+                running = np.cumsum(np.append(getattr(self, name), records[name]))
+                setattr(self, name, running[-1].item())
         self.bit_error_squares += sum(e * e for e in records["bit_errors"].tolist())
         bins = np.rint(decibels(records["power"]) * BINS_PER_DB).astype(int)
-        for level, count in zip(*np.unique(bins, return_counts=True), strict=True):
-            self.power_bins[str(level)] = self.power_bins.get(str(level), 0) + int(count)
+        _count(self.power_bins, *np.unique(bins, return_counts=True))
 
     def _met(self, records: Array, rules: Table, bits: int) -> Array:
         draws = self.draws + np.arange(1, len(records) + 1)
@@ -82,10 +100,26 @@ class Tally:
         return met
 
     def median_power_db(self) -> float:
-        levels = sorted(map(int, self.power_bins))
-        below = np.cumsum([self.power_bins[str(level)] for level in levels])
-        middle = np.searchsorted(below, [(self.draws + 1) // 2, self.draws // 2 + 1])
-        return (levels[middle[0]] + levels[middle[1]]) / 2 / BINS_PER_DB
+        lower, upper = _ranked(self.power_bins, (self.draws + 1) // 2, self.draws // 2 + 1)
+        return (lower + upper) / 2 / BINS_PER_DB
+
+    def papr_db(self) -> float:
+        """The level that all but one sample in a thousand stay at or below."""
+        samples = sum(self.papr_bins.values())
+        return _ranked(self.papr_bins, samples - samples // 1000)[0] / PAPR_BINS_PER_DB
+
+
+def _count(histogram: dict[str, int], levels: Array, counts: Array) -> None:
+    """The keys are text, as JSON's are."""
+    for level, count in zip(map(str, levels.tolist()), counts.tolist(), strict=True):
+        histogram[level] = histogram.get(level, 0) + count
+
+
+def _ranked(histogram: dict[str, int], *ranks: int) -> list[int]:
+    """The levels of the entries with these ranks, where the lowest has rank 1."""
+    levels = sorted(map(int, histogram))
+    up_to = np.cumsum([histogram[str(level)] for level in levels])
+    return [levels[index] for index in np.searchsorted(up_to, ranks)]
 
 
 def rounded(value: float) -> float:

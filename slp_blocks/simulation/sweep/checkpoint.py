@@ -104,6 +104,6 @@ class Checkpoint:
     def save(self, if_due: bool) -> None:
         started = time.monotonic()
         if not if_due or started >= self._due:
-            tallies = [vars(row.tally) for row in self._rows]
+            tallies = [row.tally.stored() for row in self._rows]
             write(self._path, json.dumps({**self._header, "tallies": tallies}).encode())
             self._due = started + max(INTERVAL, (time.monotonic() - started) / OVERHEAD)

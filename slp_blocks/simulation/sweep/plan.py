@@ -53,7 +53,7 @@ class Row:
 
     def take(self, records: Array) -> None:
         # On a copy, so that Ctrl-C cannot leave half a chunk in the checkpoint.
-        tally = replace(self.tally, power_bins=dict(self.tally.power_bins))
+        tally = self.tally.copy()
         tally.add(records, self.rules, self.scenario.users * self.scenario.bits)
         self.tally = tally
 
