@@ -1,10 +1,14 @@
 """The ``slp-blocks`` command. It parses and prints; the work is done elsewhere."""
 
 import argparse
+import faulthandler
+import os
 import signal
 import sys
+import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +22,40 @@ from .simulation.link.engines import ENGINES
 from .simulation.report import planned, tables
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+
+@contextmanager
+def _native_messages_held() -> Iterator[None]:
+    """Holds back what libraries write past Python, and shows it only if the command fails.
+
+    TensorFlow's C++ code greets every user with lines such as "E0000 ... cuInit", whatever
+    TF_CPP_MIN_LOG_LEVEL says. Python's own messages go on to the terminal.
+    """
+    try:
+        held, terminal = tempfile.TemporaryFile(), os.dup(2)  # noqa: SIM115
+    except OSError:
+        yield
+        return
+    stderr = sys.stderr
+    if stderr is sys.__stderr__:
+        # Never closed, since loggers that are made in the meantime keep it.
+        sys.stderr = os.fdopen(os.dup(2), "w", 1, stderr.encoding, stderr.errors)
+        faulthandler.enable(sys.stderr)  # A crash would otherwise pass without a word.
+    os.dup2(held.fileno(), 2)
+    try:
+        yield
+    except (ValueError, OSError):  # Our one line says it all.
+        raise
+    except Exception:
+        with suppress(OSError):
+            held.seek(0)
+            os.write(terminal, held.read())
+        raise
+    finally:
+        os.dup2(terminal, 2)
+        os.close(terminal)
+        held.close()
+        sys.stderr = stderr
 
 
 def _print_results(results: Results) -> None:
@@ -36,6 +74,7 @@ def _overrides(assignments: Sequence[str]) -> dict[str, Any]:
     return overrides
 
 
+@_native_messages_held()
 def _run(args: argparse.Namespace) -> int:
     out = args.out or Path("results", Path(args.file).stem)
     try:
@@ -72,6 +111,7 @@ def _plot(args: argparse.Namespace) -> int:
     return 0
 
 
+@_native_messages_held()
 def _designs(args: argparse.Namespace) -> int:
     rows = []
     for name, design in DESIGNS.items():
