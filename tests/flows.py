@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from slp_blocks.cli import main
@@ -24,6 +25,13 @@ power_db = 10
 
 [sweep]
 precoder.power_db = [10, 20]
+"""
+LONG = """
+blocks = 10000
+channel = {users = 8, antennas = 8}
+jammer = {power_db = 10}
+sweep.precoder.margin = [0, 5]
+precoder = [{design = "pw-slp"}, {design = "pw-blp", power_like = "pw-slp"}]
 """
 
 
@@ -54,3 +62,15 @@ def refusal(capsys, arguments):
 
 def start(arguments, **options):
     return subprocess.Popen([sys.executable, "-m", "slp_blocks", *arguments], **options)
+
+
+def progress(folder):
+    path = folder / "out/checkpoint.json"
+    return sum(t["draws"] for t in json.loads(path.read_text())["tallies"]) if path.exists() else 0
+
+
+def wait_for_progress(folder, process):
+    before, deadline = progress(folder), time.monotonic() + 120
+    while progress(folder) == before and process.poll() is None:
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

@@ -1,13 +1,10 @@
-"""Stopping, resuming and clusters: the counts depend on none of the accidents."""
+"""Stopping and resuming: the counts depend on none of the accidents."""
 
-import json
 import random
 import resource
 import signal
 import subprocess
-import sys
 import time
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -15,36 +12,7 @@ import pytest
 from slp_blocks.simulation.link.chain import RECORD
 from slp_blocks.simulation.report.statistics import Tally
 from studies.coverage import coverage
-from tests.flows import SMALL, command, refusal, rows, saved, start
-
-LONG = """
-blocks = 10000
-channel = {users = 8, antennas = 8}
-jammer = {power_db = 10}
-sweep.precoder.margin = [0, 5]
-precoder = [{design = "pw-slp"}, {design = "pw-blp", power_like = "pw-slp"}]
-"""
-STOP = "stop = {bit_errors = 1000, relative_error = 0.025}"
-
-
-@pytest.fixture(scope="module", params=[LONG, LONG + STOP], ids=["to the cap", "with stop"])
-def plain(request, tmp_path_factory):
-    found = rows(tmp_path_factory.mktemp("plain"), request.param)
-    if STOP in request.param:
-        assert {row["stopped_by"] for row in found} == {"blocks", "bit_errors+relative_error"}
-    return request.param, found
-
-
-def progress(folder):
-    path = folder / "out/checkpoint.json"
-    return sum(t["draws"] for t in json.loads(path.read_text())["tallies"]) if path.exists() else 0
-
-
-def wait_for_progress(folder, process):
-    before, deadline = progress(folder), time.monotonic() + 120
-    while progress(folder) == before and process.poll() is None:
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+from tests.flows import LONG, SMALL, command, refusal, rows, start, wait_for_progress
 
 
 def test_killed_at_random_moments(plain, tmp_path, capsys):
@@ -60,36 +28,6 @@ def test_killed_at_random_moments(plain, tmp_path, capsys):
         endings.append(process.wait())
     assert endings[:2] == [-signal.SIGKILL, 130]
     assert rows(tmp_path, text, out="out") == expected
-
-
-def test_two_workers(plain, tmp_path):
-    assert start(command(tmp_path, plain[0], "--workers", "2")).wait(300) == 0
-    assert saved(tmp_path / "out") == plain[1]
-
-
-def test_a_separate_scheduler_that_loses_a_worker(plain, tmp_path):
-    from distributed import Client
-
-    def dask(*words):
-        local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-        process = subprocess.Popen([sys.executable, "-m", "dask", *words, *local], cwd=tmp_path)
-        stack.callback(lambda: (process.kill(), process.wait()))
-        return process
-
-    with ExitStack() as stack:
-        dask("scheduler", "--port", "0", "--scheduler-file", "at.json")
-        options = "--scheduler-file", "at.json", "--nthreads", "1", "--no-nanny"
-        victim, _ = dask("worker", *options), dask("worker", *options)
-        client = stack.enter_context(Client(scheduler_file=tmp_path / "at.json", timeout=60))
-        client.wait_for_workers(2, timeout=60)
-        run = start(command(tmp_path, plain[0], "--scheduler", client.scheduler.address))
-        stack.callback(run.kill)
-        while progress(tmp_path) == 0 and run.poll() is None:
-            time.sleep(0.01)
-        assert run.poll() is None
-        victim.kill()
-        assert run.wait(300) == 0
-    assert saved(tmp_path / "out") == plain[1]
 
 
 def test_a_disk_that_takes_no_more(tmp_path):

@@ -97,7 +97,7 @@ def test_needed_is_the_theorys_and_the_command_line_prints_it(tmp_path, capsys):
     for no_db in (0, 1):
         found = results.needed(ber=1e-3, where={"channel.no_db": no_db})["zf"]
         assert found == pytest.approx(10 * math.log10(4 * norm.isf(1e-3) ** 2) + no_db, abs=0.1)
-        assert ["zf", str(no_db), f"{found:.4g}"] in map(str.split, printed.splitlines())
+        assert ["zf", str(no_db), f"{found:.2f}"] in map(str.split, printed.splitlines())
     assert "Needed for ber = 0.001" in printed
     noise = results.needed(where={"precoder.power_db": 16})["zf"]
     assert noise == pytest.approx(16 - 15.82, abs=0.1)

@@ -81,7 +81,7 @@ def quoted(graph: Table, rows: list[Table]) -> list[Listing]:
         for values, group in groups.items():
             where = dict(zip(further, values, strict=True))
             for label, found in needed(graph, group, column, level, where, None).items():
-                shown = "not found" if math.isnan(found) else f"{found:.4g}"
+                shown = "not found" if math.isnan(found) else f"{found:#.4g}".rstrip(".")
                 lines.append([label, *[f"{value:g}" for value in values], shown])
         title = f"Needed for {column} = {level:g}:"
         listings.append(Listing(["label", *further, along], lines, title=title))

@@ -1,103 +1,150 @@
 """Workers on a Dask cluster: a local one, or the user's."""
 
 import logging
-import os
+import pickle
 import sys
+import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import ExitStack, contextmanager
-from functools import cache
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from ..._version import __version__
 from ...backends import Array
-from ..link.chain import Job, simulate
+from ..link.chain import Job
+from .processes import Processes
+from .worker import work
 
 try:
-    import dask
     import distributed
 except ImportError as error:
     raise ImportError(
-        "--workers and --scheduler need Dask. Install slp-blocks with its 'cluster' extra."
+        "Workers and schedulers need Dask. Install slp-blocks with its 'cluster' extra."
     ) from error
 
-#: By default Dask workers return freed memory at once, which makes a job three times as slow.
-_TRIM = "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_"
-_LOST = "Check the scheduler and its workers, then run the same command to continue."
+#: Seconds for which a scheduler may be silent: at first, in the run, and when we take our leave.
+CONNECT, ANSWER, CLOSE = 10, 30, 3
+_LOST = "The connection to the Dask scheduler was lost. Check the scheduler and its workers."
 
 
-@cache
-def _one_thread() -> None:
-    """Dask already runs one job per core."""
-    from threadpoolctl import threadpool_limits
+class _Call:
+    """Unpickling this calls ``work``.
 
-    threadpool_limits(1)
-    os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
+    Dask gets only bytes and ``pickle.loads``. So the scheduler needs no slp-blocks, and a worker
+    without it answers with an ImportError, where it would otherwise drop out without a word.
+    """
 
+    def __init__(self, jobs: list[Job]) -> None:
+        self._parcel = pickle.dumps(jobs)
 
-def _work(version: str, job: Job) -> Array:
-    import numba
-
-    if version != __version__:
-        raise ValueError(
-            f"A worker has slp-blocks {__version__}, but this run uses {version}. Install the "
-            "same version everywhere."
-        )
-    _one_thread()
-    numba.set_num_threads(1)
-    return simulate(job)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return work, (__version__, self._parcel)
 
 
 class Cluster:
     #: About half a second of work, against Dask's milliseconds per task.
     chunks = 16
+    #: Enough to make the cost of generating their channels small.
+    jobs = 64
 
-    def __init__(self, client: Any) -> None:
-        self._client, self._executor = client, client.get_executor(pure=False)
-        self._threads, self._asked = -1, 0.0
+    def __init__(self, client: Any, local: Processes | None) -> None:
+        self._client, self._local = client, local
+        self._executor = client.get_executor(pure=False)
+        self._threads, self._due, self._times_empty = 0, 0.0, 0
 
     def capacity(self) -> int:
         if self._client.status != "running":
-            raise ConnectionError(f"The connection to the Dask scheduler was lost. {_LOST}")
-        if time.monotonic() > self._asked + 2:  # Workers come and go.
-            threads = sum(self._client.nthreads().values())
-            if threads == 0 and self._threads != 0:
+            raise ConnectionError(_LOST)
+        if self._local is not None:
+            self._local.revive()
+            return 3 * len(self._local)
+        if time.monotonic() > self._due:  # Workers come and go.
+            try:
+                threads = sum(self._client.nthreads(callback_timeout=ANSWER).values())
+            except (OSError, RuntimeError):
+                raise ConnectionError(_LOST) from None
+            self._times_empty = 0 if threads else self._times_empty + 1
+            if self._times_empty == 3:  # Not at once: a scheduler that closes also has none.
                 print("slp-blocks: waiting for Dask workers.", file=sys.stderr)
-            self._threads, self._asked = threads, time.monotonic()
+            self._threads, self._due = threads, time.monotonic() + 2
         return 3 * max(self._threads, 1)
 
-    def submit(self, job: Job) -> "Future[Array]":
-        return self._executor.submit(_work, __version__, job)
+    def submit(self, jobs: list[Job]) -> "Future[list[Array]]":
+        try:
+            return self._executor.submit(pickle.loads, pickle.dumps(_Call(jobs)))
+        except Exception:
+            if self._client.status != "running":
+                raise ConnectionError(_LOST) from None
+            raise
+
+
+@contextmanager
+def _hushed() -> Iterator[None]:
+    """Dask logs each failure with tracebacks. It reaches the user as one error instead."""
+    loggers = [logging.getLogger(name) for name in ("tornado", "asyncio", "distributed")]
+    known = list(logging.root.manager.loggerDict)
+    loggers += [logging.getLogger(n) for n in known if n.startswith(("tornado.", "distributed."))]
+    levels = {logger: logger.level for logger in loggers}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="distributed")
+            yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
+
+
+def _start_local(stack: ExitStack, workers: int) -> tuple[str, Processes]:
+    scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="slp-blocks-"))
+    cluster = distributed.LocalCluster(
+        n_workers=0,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=False,
+    )
+    stack.callback(cluster.close)
+    processes = Processes(cluster.scheduler_address, scratch)
+    stack.callback(processes.stop)
+    for _ in range(workers):
+        processes.start()
+    return cluster.scheduler_address, processes
+
+
+def _close(client: Any) -> None:
+    with suppress(OSError, RuntimeError, CancelledError):  # The scheduler may be gone.
+        client.close(timeout=CLOSE)
 
 
 @contextmanager
 def connect(workers: int | None, scheduler: str | None) -> Iterator[Cluster]:
-    with ExitStack() as stack:
-        address: Any = scheduler
-        if scheduler is None:
-            stack.enter_context(dask.config.set({_TRIM: None}))
-            address = stack.enter_context(
-                distributed.LocalCluster(
-                    n_workers=workers,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address="127.0.0.1:0",
-                    scheduler_kwargs={"dashboard": False},
-                    memory_limit=None,
-                    silence_logs=logging.CRITICAL,
-                )
-            )
+    with _hushed(), ExitStack() as stack:
+        address, local = (scheduler, None) if workers is None else _start_local(stack, workers)
         try:
-            client = stack.enter_context(
-                distributed.Client(address, timeout=10, set_as_default=False)
-            )
+            client = distributed.Client(address, timeout=CONNECT, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ValueError(
-                f"--scheduler {scheduler!r} cannot be reached ({error}). Give the address that "
+                f"--scheduler {address!r} cannot be reached ({error}). Give the address that "
                 "`dask scheduler` prints."
             ) from None
+        stack.callback(_close, client)
         try:
-            yield Cluster(client)
-        except (distributed.KilledWorker, CancelledError) as error:
-            raise ConnectionError(f"Dask gave up on a job ({error!r:.200}). {_LOST}") from None
+            yield Cluster(client, local)
+        except CancelledError:
+            raise ConnectionError(_LOST) from None
+        except distributed.KilledWorker:
+            raise ConnectionError(
+                "One job killed several Dask workers in turn. If memory ran out, use fewer "
+                "workers. Without workers, any error shows in full."
+            ) from None
+        except ImportError as error:
+            raise ImportError(
+                f"A Dask worker cannot import what the run needs: {str(error).rstrip('.')}. "
+                f"Install slp-blocks {__version__} and the same extras on every worker, then run "
+                "again to continue."
+            ) from None

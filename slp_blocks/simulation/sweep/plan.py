@@ -60,9 +60,8 @@ class Row:
     def summary(self) -> Table:
         return columns.summary(self.label, self.swept, self.scenario, self.tally, self.rules)
 
-    def job(self, engine: str, start: int, chunks: int) -> Job:
-        size = self.scenario.chunk
-        stop = min((start // size + chunks) * size, self.blocks)
+    def job(self, engine: str, start: int, stop: int) -> Job:
+        stop = min(stop, self.blocks)
         return Job(self.scenario, engine, start, stop, self.file and self.file.read(start, stop))
 
 

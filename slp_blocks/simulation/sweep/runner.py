@@ -1,35 +1,46 @@
 """Hands out draws and takes their counts back in order, so that no count depends on timing."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 from ...backends import Array
 from ..link.chain import Job, simulate
 from .plan import Row
 
+#: Jobs that one process runs one after another, by their rows.
+Task = dict[Row, Job]
+#: Behind a task that is late, at most so many times the workers' capacity wait in memory.
+BACKLOG = 16
+
 
 class Workers(Protocol):
-    #: Chunks of draws in one job.
+    #: Chunks of draws in one job, and jobs in one task.
     chunks: int
+    jobs: int
 
     def capacity(self) -> int:
-        """How many jobs should be under way."""
+        """How many tasks should be under way."""
 
-    def submit(self, job: Job) -> "Future[Array]": ...
+    def submit(self, jobs: list[Job]) -> "Future[list[Array]]": ...
 
 
 class ThisProcess:
-    chunks = 1
+    chunks = jobs = 1
 
     def capacity(self) -> int:
         return 1
 
-    def submit(self, job: Job) -> "Future[Array]":
-        future: Future[Any] = Future()
-        future.set_result(simulate(job))
+    def submit(self, jobs: list[Job]) -> "Future[list[Array]]":
+        future: Future[list[Array]] = Future()
+        future.set_result([simulate(job) for job in jobs])
         return future
+
+
+class _Submitted(NamedTuple):
+    rows: list[Row]
+    future: "Future[list[Array]]"
 
 
 def run(rows: list[Row], engine: str, workers: Workers, tick: Callable[[], None]) -> None:
@@ -37,30 +48,51 @@ def run(rows: list[Row], engine: str, workers: Workers, tick: Callable[[], None]
     while stage := [row for row in rows if row.ready and not row.done]:
         for row in stage:
             row.begin()
-        _run_stage(stage, engine, workers, tick)
+        _run_stage(_tasks(stage, engine, workers), workers, tick)
 
 
-def _run_stage(rows: list[Row], engine: str, workers: Workers, tick: Callable[[], None]) -> None:
-    # Rows take turns: little is wasted past a stop, and they share the random numbers.
+def _tasks(rows: list[Row], engine: str, workers: Workers) -> Iterator[Task]:
+    """Rows take turns: little is wasted past a stop, and they share the random numbers."""
     turns = deque((row, row.tally.draws) for row in rows)
-    under_way: dict[Row, deque[Future[Array]]] = {}
-    while turns or under_way:
-        room = workers.capacity() - sum(not f.done() for jobs in under_way.values() for f in jobs)
-        while turns and room > 0:
-            row, start = turns.popleft()
-            if not row.done:
-                job = row.job(engine, start, workers.chunks)
-                under_way.setdefault(row, deque()).append(workers.submit(job))
-                room -= 1
-                if job.stop < row.blocks:
-                    turns.append((row, job.stop))
-        if not any(jobs[0].done() for jobs in under_way.values()):
-            running = [f for jobs in under_way.values() for f in jobs if not f.done()]
-            wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
-        for row, jobs in list(under_way.items()):
-            while jobs and jobs[0].done() and not row.done:
-                row.take(jobs.popleft().result())
-            if row.done or not jobs:
-                for needless in under_way.pop(row):
-                    needless.cancel()
+    while turns:
+        row, start = turns.popleft()
+        if start < row.blocks and not row.done:
+            edge = (start // row.scenario.chunk + workers.chunks) * row.scenario.chunk
+            turns.append((row, edge))
+            yield {row: row.job(engine, start, edge)}
+
+
+def _run_stage(tasks: Iterator[Task], workers: Workers, tick: Callable[[], None]) -> None:
+    under_way: list[_Submitted] = []
+    while True:
+        capacity, running = workers.capacity(), _running(under_way)
+        for _ in range(min(capacity - len(running), BACKLOG * capacity - len(under_way))):
+            if task := next(tasks, None):
+                under_way.append(_Submitted(list(task), workers.submit(list(task.values()))))
+        if not under_way:
+            return
+        if not under_way[0].future.done():
+            wait(_running(under_way), timeout=0.5, return_when=FIRST_COMPLETED)
+        under_way = _collect(under_way)
         tick()
+
+
+def _running(under_way: list[_Submitted]) -> "list[Future[list[Array]]]":
+    return [task.future for task in under_way if not task.future.done()]
+
+
+def _collect(under_way: list[_Submitted]) -> list[_Submitted]:
+    """Gives each row the records that are next in its line. Returns the tasks that are left."""
+    left: list[_Submitted] = []
+    waiting: set[Row] = set()
+    for task in under_way:
+        if all(row.done for row in task.rows):
+            task.future.cancel()
+        elif task.future.done() and waiting.isdisjoint(task.rows):
+            for row, records in zip(task.rows, task.future.result(), strict=True):
+                if not row.done:
+                    row.take(records)
+        else:
+            left.append(task)
+            waiting.update(task.rows)
+    return left

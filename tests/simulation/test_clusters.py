@@ -1,0 +1,102 @@
+"""On real Dask: the counts are those of one process, and each failure ends in one plain line."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import psutil
+import pytest
+from distributed import Client
+
+from tests.flows import LONG, SMALL, command, progress, refusal, rows, saved, start
+
+WITHOUT_US = "import sys; sys.modules['slp_blocks'] = None; "
+
+
+class Dask:
+    """A scheduler that lacks slp-blocks, and its workers, each in a process of its own."""
+
+    def __init__(self, folder, stack):
+        self.folder, self.stack = folder, stack
+        self.scheduler = self.process(WITHOUT_US, "scheduler", "--port", "0")
+        self.client = stack.enter_context(Client(scheduler_file=folder / "at.json", timeout=60))
+        self.flag = "--scheduler", self.client.scheduler.address
+
+    def process(self, prelude, *words):
+        local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+        code = f"{prelude}from dask.__main__ import main; main()"
+        arguments = [sys.executable, "-c", code, *words, *local, "--scheduler-file", "at.json"]
+        return self.owned(subprocess.Popen(arguments, cwd=self.folder))
+
+    def owned(self, process):
+        self.stack.callback(lambda: (process.kill(), process.wait()))
+        return process
+
+    def workers(self, count, prelude=""):
+        options = "worker", "--nthreads", "1", "--no-nanny"
+        started = [self.process(prelude, *options) for _ in range(count)]
+        self.client.wait_for_workers(count, timeout=60)
+        return started
+
+
+@pytest.fixture
+def dask(tmp_path):
+    with ExitStack() as stack:
+        yield Dask(tmp_path, stack)
+
+
+def under_way(folder, text, *words, **options):
+    run = start(command(folder, text, *words), stderr=subprocess.PIPE, text=True, **options)
+    deadline = time.monotonic() + 120
+    while progress(folder) == 0:
+        assert run.poll() is None, run.stderr.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return run
+
+
+def test_two_workers_of_which_one_dies(plain, tmp_path):
+    run = under_way(tmp_path, plain[0], "--workers", "2")
+    psutil.Process(run.pid).children()[0].kill()
+    assert (run.communicate(timeout=300)[1], run.returncode) == ("", 0)
+    assert saved(tmp_path / "out") == plain[1]
+
+
+def test_ctrl_c_ends_all_workers_with_one_line(tmp_path):
+    def like_a_terminal():
+        os.setsid()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    run = under_way(tmp_path, LONG, "--workers", "2", preexec_fn=like_a_terminal)
+    workers = psutil.Process(run.pid).children()
+    os.killpg(run.pid, signal.SIGINT)
+    (line,) = run.communicate(timeout=60)[1].splitlines()
+    assert (line.split(".")[0], run.returncode, len(workers)) == ("Interrupted", 130, 2)
+    assert not any(worker.is_running() for worker in workers)
+    assert progress(tmp_path) > 0
+
+
+def test_a_separate_scheduler_loses_a_worker_and_is_lost_itself(plain, dask, tmp_path):
+    victim, _ = dask.workers(2)
+    run = dask.owned(under_way(tmp_path, plain[0], *dask.flag))
+    victim.kill()
+    assert (run.communicate(timeout=300)[1], run.returncode) == ("", 0)
+    assert saved(tmp_path / "out") == plain[1]
+
+    (tmp_path / "again").mkdir()
+    run = dask.owned(under_way(tmp_path / "again", plain[0], *dask.flag))
+    dask.client.close()
+    dask.scheduler.kill()
+    (line,) = run.communicate(timeout=60)[1].splitlines()
+    assert ("scheduler was lost" in line, run.returncode) == (True, 1)
+    assert rows(tmp_path / "again", plain[0], out="out") == plain[1]
+
+
+def test_a_worker_that_cannot_import_us(dask, tmp_path, capsys):
+    dask.workers(1, WITHOUT_US)
+    line = refusal(capsys, command(tmp_path, SMALL, *dask.flag))
+    assert "A Dask worker cannot import what the run needs" in line
+    assert rows(tmp_path, SMALL, out="out") == rows(tmp_path, SMALL)
