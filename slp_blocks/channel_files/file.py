@@ -1,8 +1,9 @@
-"""Channels from a file."""
+"""Channels from a file, which must stay as it was when it was opened."""
 
 import hashlib
 import math
 import os
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,65 +13,30 @@ import numpy as np
 
 from ..backends import Array
 from ..checks import limits
-from ..checks.errors import suggest
+from ..checks.errors import printable
 from . import formats
-from .formats import Box, Stored
+from .choice import choose_array
+from .formats.entries import Entries, Unreadable
 from .source import ChannelSource
 
+#: Entries under one checksum.
+_GROUP_ENTRIES = 2**12
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
+
+def _stamp(path: Path) -> tuple[int, ...] | None:
     try:
-        yield
-    except FileNotFoundError:
-        raise ValueError(f"path = {str(path)!r} does not exist. Correct the path.") from None
-    except Exception as error:  # Each library fails in its own way on a damaged file.
-        reason = str(error).rstrip(".") or type(error).__name__
-        remedy = "" if "limit" in reason else " Check the file, or save it again."
-        raise ValueError(f"path = {str(path)!r} cannot be read: {reason}.{remedy}") from error
-
-
-def _select(found: dict[str, Stored], variable: Any, path: Path) -> list[Stored]:
-    listing = ", ".join(f"{name} {array.shape}" for name, array in found.items())
-    holds = f"{path.name} holds {listing or 'no numeric array (objects are never unpickled)'}."
-    if variable is None:
-        candidates = [a for a in found.values() if math.prod(a.shape) > 1] or list(found.values())
-        if len(candidates) != 1:
-            raise ValueError(
-                f"variable is needed: {holds} Name one array, or the real and the imaginary one "
-                'as ["re", "im"].'
-            )
-        return candidates
-    names = [variable] if isinstance(variable, str) else variable
-    if not isinstance(names, (list, tuple)) or len(names) not in (1, 2):
-        raise ValueError(
-            f"variable = {variable!r} must be a name, or two: real and imaginary part."
-        )
-    chosen = []
-    for name in names:
-        key = str(name).strip("/").replace("/", ".")
-        if key not in found:
-            raise ValueError(f"variable = {name!r} is not there: {holds} {suggest(key, found)}")
-        chosen.append(found[key])
-    if chosen[0].shape != chosen[-1].shape or (len(chosen) == 2 and chosen[0] is chosen[1]):
-        raise ValueError(f"variable = {variable!r} must be two arrays of one shape, but {holds}")
-    return chosen
-
-
-def _paired(real: Stored, imaginary: Stored) -> Stored:
-    def read(box: Box) -> Array:
-        parts = [real.read(box), imaginary.read(box)]
-        if any(np.iscomplexobj(part) for part in parts):
-            raise ValueError("variable names two arrays, but one is complex. Name that alone.")
-        h = np.array(parts[0], np.complex128)
-        h.imag = parts[1]
-        return h
-
-    return Stored(real.shape, read, real.from_matlab)
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 class ChannelFile(ChannelSource):
-    """See :func:`load_channels` for the arguments."""
+    """See :func:`load_channels` for the arguments.
+
+    Draws that are read again must have the checksum of the first time. Time stamps would not do
+    for that: a backup changes them, and writing through a memory map may not.
+    """
 
     _holder = "the file"
 
@@ -83,20 +49,69 @@ class ChannelFile(ChannelSource):
         antennas: int | None = None,
         normalize: str = "none",
     ) -> None:
+        if not isinstance(path, (str, os.PathLike)):
+            raise ValueError(f"path is of type {type(path).__name__}. Give the name of a file.")
         self.path = Path(path)
-        with _reading(self.path):
-            found = formats.arrays(self.path)
-        parts = _select(found, variable, self.path)
-        stored = parts[0] if len(parts) == 1 else _paired(*parts)
+        self._location = Path(os.path.expanduser(path)).absolute()
+        self._first_stamp, self._digest = _stamp(self._location), ""
+        stored = choose_array(self._contents, variable, self.path.name)
         super().__init__(self.path.name, stored, axes, users, antennas, normalize)
+        self._stored_draws = self.draws
+        self._group = max(1, _GROUP_ENTRIES // math.prod(self.shape))
+        # CRC-32 plus 1, or 0 for a group that was not read yet.
+        self._checksums = np.zeros(-(-self.draws // self._group), np.int64)
+
+    def _changed(self) -> ValueError:
+        return ValueError(
+            f"The channel file {str(self.path)!r} changed while it was in use. Restore it to "
+            "continue, or start afresh with the new one."
+        )
+
+    def _check_stamp(self) -> None:
+        if _stamp(self._location) != self._first_stamp:
+            raise self._changed() from None
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # Each library fails in its own way on a damaged file.
+            self._check_stamp()
+            subject, reason = f"path = {str(self.path)!r}", printable(str(error))
+            if isinstance(error, FileNotFoundError):
+                raise ValueError(f"{subject} does not exist. Correct the path.") from None
+            if not isinstance(error, Unreadable):
+                reason = reason.rstrip(".") or type(error).__name__
+                reason += ". Check the file, or save it again."
+            raise ValueError(f"{subject} cannot be read: {reason}") from error
+
+    def _contents(self, wanted: Sequence[str]) -> Entries:
+        with self._reading():
+            return formats.contents(self._location, wanted)
 
     def digest(self) -> str:
-        with _reading(self.path), self.path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        """Of the file's bytes."""
+        if not self._digest:
+            with self._reading(), self._location.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            self._check_stamp()
+            self._digest = digest
+        return self._digest
 
     def _fetch(self, start: int, stop: int) -> Array:
-        with _reading(self.path):
-            return super()._fetch(start, stop)
+        size = self._group
+        first, last = start // size, -(-stop // size)
+        with self._reading():
+            h = super()._fetch(first * size, min(last * size, self._stored_draws))
+        h = np.ascontiguousarray(h)
+        found = np.array([zlib.crc32(h[at : at + size]) + 1 for at in range(0, len(h), size)])
+        known = self._checksums[first:last]
+        if not known.all():
+            self._check_stamp()
+        if np.any((known != 0) & (known != found)):
+            raise self._changed()
+        known[:] = found
+        return h[start - first * size : stop - first * size]
 
 
 def load_channels(
@@ -113,7 +128,8 @@ def load_channels(
 
     ``variable``
         The array: a name, a path such as ``"sim.H"``, or a pair ``["re", "im"]``. Optional where
-        the file holds one array.
+        the file holds one array. A cell or struct array of equally shaped matrices is one array,
+        with the cell's axes first, less those of size 1.
     ``axes``
         Each stored axis as ``"draw"``, ``"user"`` or ``"antenna"``, by default in that order.
         Several may be ``"draw"``. A ``"subcarrier"`` axis becomes the result's fourth, and
@@ -125,6 +141,12 @@ def load_channels(
         Unit mean gain for each ``"user"`` in each draw, or for each ``"draw"``.
     ``skip_invalid``
         Drop draws with NaN or infinity. Otherwise they are an error.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(f"{folder}/h.npy", np.ones((4, 3, 100), complex))
+    ...     load_channels(f"{folder}/h.npy", axes=["antenna", "user", "draw"]).shape
+    (100, 3, 4)
     """
     file = ChannelFile(path, variable, axes, users, antennas, normalize)
     size = 16 * file.draws * math.prod(file.shape)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array
-from .formats import Stored
+from .formats.entries import Stored
 from .source import ChannelSource
 
 

@@ -12,7 +12,7 @@ from ..checks import limits
 from ..checks.arguments import count
 from ..checks.errors import choose
 from .axes import ROLES, roles
-from .formats import Box, Stored
+from .formats.entries import Box, Stored
 
 NORMALIZATIONS = ("none", "user", "draw")
 #: Entries read at once.
@@ -100,8 +100,8 @@ class ChannelSource(ABC):
         if len(bad) == total or (len(bad) and not skip_invalid):
             remedy = "." if len(bad) == total else ", or set skip_invalid to drop them."
             raise ValueError(
-                f"{len(bad)} of the {total} draws in {self.name} hold NaN or infinity, "
-                f"first draw {bad[0]} (from 0). Repair {self._holder}{remedy}"
+                f"{len(bad)} of the {total} draws in {self.name} hold NaN or infinity, or lack "
+                f"values: first draw {bad[0]} (from 0). Repair {self._holder}{remedy}"
             )
         self._gaps, self.draws = bad - np.arange(len(bad)), total - len(bad)
 
@@ -117,7 +117,11 @@ class ChannelSource(ABC):
             if self._has_parts:
                 values = np.ascontiguousarray(values, np.float64).view(np.complex128)
             pieces.append(values.reshape(-1, *self.shape))
-        return np.concatenate(pieces, dtype=np.complex128)
+        h = np.concatenate(pieces, dtype=np.complex128)
+        if (unwritten := self._stored.unwritten) is not None:
+            is_unwritten = h == (complex(unwritten, unwritten) if self._has_parts else unwritten)
+            h[is_unwritten.all(axis=tuple(range(2, h.ndim)))] = np.nan
+        return h
 
     def _normalized(self, h: Array) -> Array:
         if self._normalize == "none":
