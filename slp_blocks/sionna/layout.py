@@ -1,0 +1,111 @@
+"""From Sionna's axes (receiver, antenna) to ours (transmitter, user), and back."""
+
+from typing import Any
+
+import numpy as np
+
+from ..backends import Array
+from ..checks.arguments import differ, real_array
+from ..signals.grid import Grid
+from .framework import phy, xp
+
+_DATA, _PILOT = 0, 1  # In Sionna's type grid.
+
+
+class Layout:
+    """Each receive antenna is a user, and gets one stream of one transmitter."""
+
+    def __init__(self, block: str, resource_grid: Any, stream_management: Any) -> None:
+        for name, value, kind in (
+            ("resource_grid", resource_grid, phy.ofdm.ResourceGrid),
+            ("stream_management", stream_management, phy.mimo.StreamManagement),
+        ):
+            if not isinstance(value, kind):
+                raise ValueError(f"{name} = {value!r:.60} must be Sionna's {kind.__name__}.")
+        self._block = block
+        types = xp.to_numpy(resource_grid.build_type_grid())
+        self._served = np.array(stream_management.precoding_ind, np.int64)
+        receivers = int(stream_management.num_rx)
+        managed = (stream_management.num_tx, stream_management.num_streams_per_tx)
+        if managed != types.shape[:2] or self._served.size != receivers:
+            raise ValueError(
+                f"stream_management has (num_tx, num_streams_per_tx) = {tuple(map(int, managed))} "
+                f"and resource_grid has {types.shape[:2]}. They must agree, and each receiver "
+                "must have one transmitter."
+            )
+        pilots = np.zeros(types.shape, complex)
+        pilots[types == _PILOT] = xp.to_numpy(resource_grid.pilot_pattern.pilots).ravel()
+        self.grid = Grid(pilots, types == _PILOT, types == _DATA)
+        #: The shapes of the grids that are sent and received, without the batch.
+        self.sent = types.shape
+        self.received = (receivers, types.shape[1] // self._served.shape[1], *types.shape[2:])
+
+    def check(self, name: str, values: Array, sizes: tuple[Any, ...], exact: int) -> None:
+        """``values`` must have ``sizes``, where None is any. After ``exact`` axes, 1 will do."""
+        if len(values.shape) != len(sizes) or any(
+            differ(have, want) and (axis < exact or have != 1)
+            for axis, (have, want) in enumerate(zip(values.shape, sizes, strict=True))
+        ):
+            self._refuse(name, values, sizes, "with one stream per receive antenna")
+
+    def _refuse(self, name: str, values: Array, sizes: tuple[Any, ...], remark: str) -> None:
+        wanted = ", ".join(["any" if size is None else str(size) for size in sizes])
+        raise ValueError(
+            f"{name} has shape {tuple(values.shape)}, but this resource grid and stream management "
+            f"need ({wanted}), {remark}. See help({self._block})."
+        )
+
+    def _reordered(self, values: Array, order: np.ndarray) -> Array:
+        if np.array_equal(order, np.arange(len(order))):
+            return values
+        return xp.take(values, xp.asarray(order, values), axis=1)
+
+    def by_transmitter(self, values: Array) -> Array:
+        """[batch, num_rx or 1, num_rx_ant or 1, ...] to [batch, G, K, ...]."""
+        batch, rest = xp.shape(values)[0], tuple(xp.shape(values)[3:])
+        values = xp.broadcast_to(values, (batch, *self.received[:2], *rest))
+        values = self._reordered(values, self._served.ravel())
+        return xp.reshape(values, (batch, *self.sent[:2], *rest))
+
+    def by_receiver(self, values: Array) -> Array:
+        """[batch, G, K, ...] to [batch, num_rx, num_rx_ant, ...]."""
+        values = xp.reshape(values, (-1, *self.received[:2], *values.shape[3:]))
+        return self._reordered(values, np.argsort(self._served.ravel()))
+
+    def variance(self, name: str, values: Array, like: Array) -> Array:
+        """From the first n axes of the received grid to [batch or 1, G, K, S or 1, N or 1]."""
+        return None if values is None else self._per_element(name, values, like, ())
+
+    def jam(self, jam: Array, like: Array) -> Array:
+        """As ``variance``, followed by [2, 2] or [4, 4]."""
+        if jam is None:
+            return None
+        jam = real_array(xp, "jam", jam, like)
+        size = 4 if tuple(jam.shape[-2:]) == (4, 4) else 2
+        sizes = (like.shape[0], *self.received, size, size)
+        if size == 4 and (len(jam.shape) != 7 or differ(jam.shape[4], self.received[3])):
+            self._refuse("jam", jam, sizes, "where only the axes before fft_size may be 1")
+        if tuple(jam.shape[-2:]) != (size, size):
+            self._refuse("jam", jam, sizes, "or [4, 4] at the end for mirror pairs")
+        return self._per_element("jam", jam, like, (size, size))
+
+    def _per_element(self, name: str, values: Array, like: Array, last: tuple[int, ...]) -> Array:
+        values = real_array(xp, name, values, like)
+        given = max(min(len(values.shape) - len(last), 5), 0)
+        self.check(name, values, (like.shape[0], *self.received)[:given] + last, exact=0)
+        values = xp.reshape(values, (*xp.shape(values)[:given], *[1] * (5 - given), *last))
+        return self.by_transmitter(values)
+
+    def channel(self, h: Array, like: Array) -> Array:
+        """Sionna's ``h`` to [batch or 1, G, K, M, S or 1, N or 1]: each user's own transmitter."""
+        transmitters, _, symbols, carriers = self.sent
+        sizes = (None, *self.received[:2], transmitters, None, symbols, carriers)
+        self.check("h", h, sizes, exact=5)
+        self.check("h", h, (like.shape[0], *sizes[1:]), exact=0)
+        if transmitters > 1:
+            served = xp.asarray(self._served, h)
+            own = [xp.take(h[:, :, :, t], served[t], axis=1) for t in range(transmitters)]
+            h = xp.stack(own, axis=1)
+        else:
+            h = self._reordered(h, self._served.ravel())
+        return xp.reshape(h, (-1, *self.sent[:2], *h.shape[-3:]))
