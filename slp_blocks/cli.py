@@ -15,7 +15,8 @@ from typing import Any
 from ._version import __version__
 from .checks.arguments import count
 from .checks.errors import choose
-from .signals.designs import DESIGNS
+from .precoding import plug_ins
+from .signals.designs import Design, designs, find
 from .simulation import Results, load_results, simulate
 from .simulation.flowgraph import text
 from .simulation.link.engines import ENGINES
@@ -29,8 +30,12 @@ def _native_messages_held() -> Iterator[None]:
     """Holds back what libraries write past Python, and shows it only if the command fails.
 
     TensorFlow's C++ code greets every user with lines such as "E0000 ... cuInit", whatever
-    TF_CPP_MIN_LOG_LEVEL says. Python's own messages go on to the terminal.
+    TF_CPP_MIN_LOG_LEVEL says. Python's own messages go on to the terminal. Whoever sets that
+    variable to 0 asks for everything.
     """
+    if os.environ.get("TF_CPP_MIN_LOG_LEVEL") == "0":
+        yield
+        return
     try:
         held, terminal = tempfile.TemporaryFile(), os.dup(2)  # noqa: SIM115
     except OSError:
@@ -74,10 +79,16 @@ def _overrides(assignments: Sequence[str]) -> dict[str, Any]:
     return overrides
 
 
+def _load(sources: Sequence[str]) -> None:
+    for source in dict.fromkeys(sources):
+        plug_ins.load(source)
+
+
 @_native_messages_held()
 def _run(args: argparse.Namespace) -> int:
     out = args.out or Path("results", Path(args.file).stem)
     try:
+        _load(args.plugin)
         results = simulate(
             args.file,
             out=out,
@@ -111,13 +122,19 @@ def _plot(args: argparse.Namespace) -> int:
     return 0
 
 
+def _argument(design: Design, name: str) -> str:
+    if name in design.defaults:
+        return f"{name}={design.defaults[name]!r:.30}"
+    return f"{name}*" if name in design.required else name
+
+
 @_native_messages_held()
 def _designs(args: argparse.Namespace) -> int:
+    _load(args.plugin)
     rows = []
-    for name, design in DESIGNS.items():
-        star = {"power": "*" if design.criterion.needs_power else ""}
-        arguments = " ".join(argument + star.get(argument, "") for argument in design.arguments)
-        rows.append([name, design.criterion.name, design.summary, arguments])
+    for design in map(find, designs()):
+        arguments = " ".join(_argument(design, name) for name in design.arguments)
+        rows.append([design.name, design.criterion.name, design.summary, arguments])
     header = ["design", "criterion", "view of the noise", "arguments (* required)"]
     print(tables.Listing(header, rows, left=4).text())
     return 0
@@ -167,7 +184,15 @@ def _parser() -> argparse.ArgumentParser:
             f"--{axis}", metavar="COLUMN", help=f"draw one plot with this {axis} axis"
         )
 
-    command("designs", _designs, "list the precoders and their arguments")
+    listing = command("designs", _designs, "list the precoders and their arguments")
+    for takes_plug_ins in (run, listing):
+        takes_plug_ins.add_argument(
+            "--plugin",
+            action="append",
+            default=[],
+            metavar="SOURCE",
+            help="run this Python file or module for its @slp.design functions; repeatable",
+        )
 
     radio = command("gnuradio", _gnuradio, "set up the blocks for GNU Radio Companion")
     radio.add_argument("action", choices=["install", "uninstall", "doctor"])
@@ -183,6 +208,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
     try:
         return args.handler(args)
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
     except (ValueError, ImportError, OSError) as error:
         print(f"slp-blocks: {error}", file=sys.stderr)
         return FAILED if isinstance(error, OSError) else BAD_INPUT

@@ -33,6 +33,42 @@ jammer = {power_db = 10}
 sweep.precoder.margin = [0, 5]
 precoder = [{design = "pw-slp"}, {design = "pw-blp", power_like = "pw-slp"}]
 """
+OWN = SMALL.replace('"pw-slp"', '"zf"\n[[precoder]]\ndesign = "my-zf"')
+#: A plug-in with what is hard to send: a neighbouring module, a cache and a compiled function.
+MINE = """
+import functools
+import numpy as np
+import slp_blocks as slp
+import my_algebra
+
+EXPONENT = 2
+
+@functools.cache
+def exponent():
+    return EXPONENT
+
+@slp.design("my-zf")
+def zero_forcer(s, h, no, jam, constellation, *, power):
+    "Zero forcing again."
+    w = my_algebra.inverse(h)
+    energy = np.sum(abs(w) ** exponent(), axis=(1, 2), keepdims=True) * my_algebra.one()
+    return np.sqrt(power / energy) * w @ s
+"""
+ALGEBRA = """
+import numba, numpy
+def inverse(h):
+    return numpy.linalg.pinv(h)
+@numba.njit
+def one():
+    return 1.0
+"""
+
+
+def write_plug_in(folder):
+    (folder / "code").mkdir()
+    (folder / "code/my_algebra.py").write_text(ALGEBRA)
+    (folder / "code/mine.py").write_text(MINE)
+    return str(folder / "code/mine.py")
 
 
 def command(folder, text, *words, out="out", engine="numpy"):

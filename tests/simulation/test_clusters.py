@@ -6,12 +6,15 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import psutil
 import pytest
 from distributed import Client
 
-from tests.flows import LONG, SMALL, command, progress, refusal, rows, saved, start
+import slp_blocks as slp
+from slp_blocks.cli import main
+from tests.flows import LONG, MINE, OWN, SMALL, command, progress, refusal, rows, saved, start
 
 WITHOUT_US = "import sys; sys.modules['slp_blocks'] = None; "
 
@@ -95,8 +98,28 @@ def test_a_separate_scheduler_loses_a_worker_and_is_lost_itself(plain, dask, tmp
     assert rows(tmp_path / "again", plain[0], out="out") == plain[1]
 
 
-def test_a_worker_that_cannot_import_us(dask, tmp_path, capsys):
+def test_a_worker_that_is_not_like_the_client(dask, plug_in, tmp_path, capsys):
     dask.workers(1, WITHOUT_US)
-    line = refusal(capsys, command(tmp_path, SMALL, *dask.flag))
-    assert "A Dask worker cannot import what the run needs" in line
-    assert rows(tmp_path, SMALL, out="out") == rows(tmp_path, SMALL)
+    arguments = command(tmp_path, OWN, *plug_in, *dask.flag)
+    assert "A Dask worker cannot import what the run needs" in refusal(capsys, arguments)
+    dask.client.run(exec, "import sys; del sys.modules['slp_blocks']")
+
+    # The worker outlives the runs, and must use the function that each of them has.
+    assert main(arguments) == 0
+    assert saved(tmp_path / "out") == rows(tmp_path, OWN, *plug_in)
+    Path(plug_in[1]).write_text(MINE.replace("return EXPONENT", "return 1 / 0"))
+    line = refusal(capsys, command(tmp_path, OWN, *plug_in, *dask.flag, out="edited"))
+    assert "'my-zf'" in line
+    assert "ZeroDivisionError" in line
+
+    dask.client.run(exec, "import slp_blocks.simulation.sweep.worker as w; w.__version__ = '0.0'")
+    line = refusal(capsys, command(tmp_path, SMALL, *dask.flag, out="older"))
+    assert "A worker has slp-blocks 0.0, but this run uses" in line
+
+
+def test_a_job_that_kills_its_workers(tmp_path, capsys):
+    slp.design("my-zf")(lambda s, h, no, jam, constellation, *, power: os._exit(9))
+    text = SMALL.replace("pw-slp", "my-zf")
+    assert main(command(tmp_path, text, "--workers", "1")) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "The workers keep dying, the last with status 9" in line

@@ -2,8 +2,8 @@
 
 from collections.abc import Container
 
+from ..flowgraph.keys import Table
 from ..flowgraph.scenario import Scenario
-from ..flowgraph.schema import Table
 from .statistics import Tally, decibels, interval, rounded
 
 MEASURES = (

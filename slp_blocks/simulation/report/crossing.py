@@ -7,7 +7,7 @@ from typing import Any
 
 from ...checks.arguments import number
 from ...checks.errors import choose, suggest
-from ..flowgraph.schema import Table
+from ..flowgraph.keys import Table
 
 
 def varying(graph: Table) -> list[str]:

@@ -4,7 +4,7 @@ import json
 import os
 from pathlib import Path
 
-from ..flowgraph.schema import Table
+from ..flowgraph.keys import Table
 
 FORMAT = 1
 

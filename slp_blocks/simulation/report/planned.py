@@ -1,7 +1,7 @@
 """Which plots a flowgraph asks for. Checked before a run, and without loading matplotlib."""
 
 from ...checks.errors import choose
-from ..flowgraph.schema import Table
+from ..flowgraph.keys import Table
 from .columns import MEASURES, OPTIONAL, asked_for, require
 from .crossing import varying
 from .record import CSV, JSON

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ...checks.errors import printable
-from ..flowgraph.schema import Table
+from ..flowgraph.keys import Table
 from . import files, planned
 from .columns import ERROR_RATES
 from .crossing import varying

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._version import __version__
-from ..flowgraph.schema import Table
+from ..flowgraph.keys import Table
 from . import files
 
 CSV, JSON = "results.csv", "results.json"
@@ -23,9 +23,9 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def _versions(engine: str) -> Table:
+def _versions(with_sionna: bool) -> Table:
     found = {"slp-blocks": __version__, "python": platform.python_version()}
-    frameworks = ("sionna", "sionna-no-rt", "tensorflow", "torch") if engine == "sionna" else ()
+    frameworks = ("sionna", "sionna-no-rt", "tensorflow", "torch") if with_sionna else ()
     for name in ("numpy", "scipy", "numba", *frameworks):
         with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
@@ -36,7 +36,7 @@ def save(out: Path, graph: Table, engine: str, origin: Table, rows: list[Table])
     """``origin`` holds the digests of what the flowgraph only names."""
     results = {
         "format": files.FORMAT,
-        "versions": _versions(engine),
+        "versions": _versions(engine == "sionna" or "channel_sionna" in origin),
         "engine": engine,
         "flowgraph": graph,
         **origin,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...backends import Array
-from ..flowgraph.schema import Table
+from ..flowgraph.keys import Table
 from ..link.measures import PAPR_BINS_PER_DB
 
 #: The median power comes from a histogram, so that memory does not grow with the draws.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...checks.errors import printable
-from ..flowgraph.schema import Table
+from ..flowgraph.keys import Table
 from .columns import QUOTED_LEVELS
 from .crossing import needed, varying
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ..flowgraph.schema import Table
+from ..flowgraph.keys import Table
 from ..report.files import FORMAT, read, write
 from ..report.statistics import Tally
 from .plan import Row
@@ -58,7 +58,21 @@ def _identity(header: Table) -> Table:
     identity["engine"] = header["engine"]
     source = "array" if "channel_shape" in header else "file"
     identity[f"the channel {source}'s SHA-256"] = header["channel_sha256"]
+    identity["the Sionna that draws the channels"] = header.get("channel_sionna")
     return identity
+
+
+def _change(saved: Table, header: Table) -> str | None:
+    """The first reason why the counts of ``saved`` are not those of the run with ``header``."""
+    old, new = _identity(saved), _identity(header)
+    for key in {**old, **new}:
+        if old.get(key) != new.get(key):
+            before, now = [repr(t[key]) if key in t else "not given" for t in (old, new)]
+            return f"{key} has changed from {before} to {now}"
+    for design, digest in header.get("plugins", {}).items():
+        if saved.get("plugins", {}).get(design) != digest:
+            return f"the plug-in {design!r} has changed, or something that it uses"
+    return None
 
 
 class Checkpoint:
@@ -82,14 +96,12 @@ class Checkpoint:
                 raise ValueError(f"{folder} already holds {taken[0]} of another run. {_ELSEWHERE}")
             return
         graph: Any = self._header["flowgraph"]
-        old, new = _identity(saved), _identity(self._header)
-        for key in {**old, **new}:
-            if old.get(key) != new.get(key):
-                before, now = [repr(t[key]) if key in t else "not given" for t in (old, new)]
-                raise ValueError(
-                    f"{folder} holds another run: {key} has changed from {before} to {now}. "
-                    + _ELSEWHERE
-                )
+        try:
+            change = _change(saved, self._header)
+        except (AttributeError, KeyError, TypeError):
+            raise ValueError(f"{self._path} is damaged. {_ELSEWHERE}") from None
+        if change:
+            raise ValueError(f"{folder} holds another run: {change}. {_ELSEWHERE}")
         try:
             for row, tally in zip(self._rows, saved["tallies"], strict=True):
                 row.tally = Tally(**tally)

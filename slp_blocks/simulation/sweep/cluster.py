@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -15,10 +15,12 @@ from ..._version import __version__
 from ...backends import Array
 from ..link.chain import Job
 from .processes import Processes
-from .worker import work
 
 try:
     import distributed
+
+    from .shipping import pack
+    from .worker import needs, work
 except ImportError as error:
     raise ImportError(
         "Workers and schedulers need Dask. Install slp-blocks with its 'cluster' extra."
@@ -36,8 +38,8 @@ class _Call:
     without it answers with an ImportError, where it would otherwise drop out without a word.
     """
 
-    def __init__(self, jobs: list[Job]) -> None:
-        self._parcel = pickle.dumps(jobs)
+    def __init__(self, jobs: list[Job], plug_ins: dict[str, bytes]) -> None:
+        self._parcel = pickle.dumps((jobs, plug_ins, needs(jobs, plug_ins)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return work, (__version__, self._parcel)
@@ -49,8 +51,8 @@ class Cluster:
     #: Enough to make the cost of generating their channels small.
     jobs = 64
 
-    def __init__(self, client: Any, local: Processes | None) -> None:
-        self._client, self._local = client, local
+    def __init__(self, client: Any, local: Processes | None, plug_ins: dict[str, bytes]) -> None:
+        self._client, self._local, self._plug_ins = client, local, plug_ins
         self._executor = client.get_executor(pure=False)
         self._threads, self._due, self._times_empty = 0, 0.0, 0
 
@@ -72,8 +74,10 @@ class Cluster:
         return 3 * max(self._threads, 1)
 
     def submit(self, jobs: list[Job]) -> "Future[list[Array]]":
+        designs = {job.scenario.design for job in jobs} & self._plug_ins.keys()
+        call = _Call(jobs, {design: self._plug_ins[design] for design in designs})
         try:
-            return self._executor.submit(pickle.loads, pickle.dumps(_Call(jobs)))
+            return self._executor.submit(pickle.loads, pickle.dumps(call))
         except Exception:
             if self._client.status != "running":
                 raise ConnectionError(_LOST) from None
@@ -122,7 +126,10 @@ def _close(client: Any) -> None:
 
 
 @contextmanager
-def connect(workers: int | None, scheduler: str | None) -> Iterator[Cluster]:
+def connect(
+    workers: int | None, scheduler: str | None, designs: Iterable[str]
+) -> Iterator[Cluster]:
+    plug_ins = {design: packed for design in designs if (packed := pack(design))}
     with _hushed(), ExitStack() as stack:
         address, local = (scheduler, None) if workers is None else _start_local(stack, workers)
         try:
@@ -134,7 +141,7 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Cluster]:
             ) from None
         stack.callback(_close, client)
         try:
-            yield Cluster(client, local)
+            yield Cluster(client, local, plug_ins)
         except CancelledError:
             raise ConnectionError(_LOST) from None
         except distributed.KilledWorker:

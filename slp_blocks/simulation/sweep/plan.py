@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from ...backends import Array
 from ...channel_files import ChannelArray, ChannelFile, ChannelSource
 from ..flowgraph import graph as flowgraph
@@ -110,15 +108,3 @@ def summaries(graph: Table, rows: list[Row]) -> list[Table]:
     """The rows of the results, curve by curve."""
     curves = len(graph["precoder"])
     return [row.summary() for curve in range(curves) for row in rows[curve::curves]]
-
-
-def origins(rows: list[Row], h: Array) -> Table:
-    """What the flowgraph names but does not hold, in the form in which a later run knows it."""
-    sources = dict.fromkeys(row.file for row in rows if row.file is not None)
-    digests = {source.digest() for source in sources}
-    if len(digests) > 1:
-        raise ValueError("The channel file changed while it was being read. Run again.")
-    origin: Table = {"channel_sha256": next(iter(digests), None)}
-    if h is not None:
-        origin["channel_shape"] = list(np.shape(h))
-    return origin

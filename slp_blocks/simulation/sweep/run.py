@@ -3,27 +3,30 @@
 import os
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...checks.arguments import count
 from ...checks.errors import choose
 from ..flowgraph.graph import load
-from ..link import engines
+from ..link import chain, engines
 from ..report import planned, record
 from ..report.results import Results
 from . import runner
 from .checkpoint import Checkpoint, locked
-from .plan import Row, origins, plan, summaries
+from .origin import origins
+from .plan import Row, plan, summaries
 from .progress import reporter
 
-Pool = AbstractContextManager[runner.Workers]
+#: Gives workers that know the named designs.
+Pool = Callable[[set[str]], AbstractContextManager[runner.Workers]]
 
 
 def _pool(workers: Any, scheduler: Any) -> Pool:
-    """Nothing is started before it is entered."""
+    """Checks the arguments, and starts nothing yet."""
     if workers is None and scheduler is None:
-        return nullcontext(runner.ThisProcess())
+        return lambda designs: nullcontext(runner.ThisProcess())
     if workers is not None and scheduler is not None:
         raise ValueError(
             f"workers = {workers!r} and scheduler = {scheduler!r} exclude each other. Keep one."
@@ -34,7 +37,7 @@ def _pool(workers: Any, scheduler: Any) -> Pool:
         )
     from .cluster import connect
 
-    return connect(None if workers is None else count("workers", workers), scheduler)
+    return partial(connect, None if workers is None else count("workers", workers), scheduler)
 
 
 def _complete(
@@ -43,9 +46,10 @@ def _complete(
     """``save(if_due)`` keeps the tallies."""
     if all(row.done for row in rows):
         return
-    for row in rows:  # An engine's refusal should come before any work.
-        engines.engine(engine, row.scenario.modulation, row.scenario.code)
-    with reporter(rows, progress) as report, pool as workers:
+    for row in rows:  # A refusal should come before any work.
+        chain.check(row.job(engine, 0, 1))
+    designs = {row.scenario.design for row in rows}
+    with reporter(rows, progress) as report, pool(designs) as workers:
 
         def tick() -> None:
             save(True)

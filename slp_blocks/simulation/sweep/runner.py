@@ -52,14 +52,39 @@ def run(rows: list[Row], engine: str, workers: Workers, tick: Callable[[], None]
 
 
 def _tasks(rows: list[Row], engine: str, workers: Workers) -> Iterator[Task]:
-    """Rows take turns: little is wasted past a stop, and they share the random numbers."""
-    turns = deque((row, row.tally.draws) for row in rows)
+    """Rows take turns: little is wasted past a stop, and they share the random numbers.
+
+    Those whose channels are costly take their turn together, one batch of channels at a time,
+    which the process that runs them then generates once.
+    """
+    teams: dict[object, dict[Row, int]] = {}
+    for row in rows:
+        shared = row.scenario.channel_key
+        teams.setdefault(row if shared is None else shared, {})[row] = row.tally.draws
+    turns = deque(teams.values())
     while turns:
-        row, start = turns.popleft()
-        if start < row.blocks and not row.done:
-            edge = (start // row.scenario.chunk + workers.chunks) * row.scenario.chunk
-            turns.append((row, edge))
-            yield {row: row.job(engine, start, edge)}
+        next_draw = {
+            row: start
+            for row, start in turns.popleft().items()
+            if start < row.blocks and not row.done
+        }
+        if not next_draw:
+            continue
+        turns.append(next_draw)
+        edge = _edge(next(iter(next_draw)), min(next_draw.values()), workers.chunks)
+        behind = [row for row, start in next_draw.items() if start < edge]
+        for first in range(0, len(behind), workers.jobs):
+            together = behind[first : first + workers.jobs]
+            yield {row: row.job(engine, next_draw[row], edge) for row in together}
+        next_draw.update(dict.fromkeys(behind, edge))
+
+
+def _edge(row: Row, start: int, chunks: int) -> int:
+    """Where a job that begins at the draw ``start`` ends."""
+    link = row.scenario
+    if link.channel_key is not None:
+        return (start // link.channel_batch + 1) * link.channel_batch
+    return (start // link.chunk + chunks) * link.chunk
 
 
 def _run_stage(tasks: Iterator[Task], workers: Workers, tick: Callable[[], None]) -> None:

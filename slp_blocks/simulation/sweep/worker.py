@@ -3,12 +3,15 @@
 import asyncio
 import os
 import pickle
+import sys
 import threading
 from functools import cache
 
 from ..._version import __version__
 from ...backends import Array
-from ..link.chain import simulate
+from ..link.chain import Job, simulate
+from . import shipping
+from .origin import sionna_release
 
 
 @cache
@@ -20,18 +23,36 @@ def _one_thread() -> None:
     os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
 
 
+def needs(jobs: list[Job], plug_ins: dict[str, bytes]) -> dict[str, str]:
+    """The versions here of what client and worker must have in common for these jobs."""
+    versions = {}
+    if plug_ins:  # They travel as bytecode.
+        versions["Python"] = f"{sys.version_info.major}.{sys.version_info.minor}"
+    if any(job.scenario.channel_key is not None for job in jobs):
+        versions["Sionna"] = sionna_release()
+    return versions
+
+
+def _require(package: str, here: str, on_client: str) -> None:
+    if here != on_client:
+        raise ValueError(
+            f"A worker has {package} {here}, but this run uses {on_client}. Install the same "
+            "version everywhere."
+        )
+
+
 def work(version: str, parcel: bytes) -> list[Array]:
     """The records of the pickled jobs, which only the client's ``version`` can be sure to read."""
     import numba
 
-    if version != __version__:
-        raise ValueError(
-            f"A worker has slp-blocks {__version__}, but this run uses {version}. Install the "
-            "same version everywhere."
-        )
+    _require("slp-blocks", __version__, version)
     _one_thread()
     numba.set_num_threads(1)
-    return [simulate(job) for job in pickle.loads(parcel)]
+    jobs, plug_ins, on_client = pickle.loads(parcel)
+    for package, here in needs(jobs, plug_ins).items():
+        _require(package, here, on_client[package])
+    with shipping.declared(plug_ins):
+        return [simulate(job) for job in jobs]
 
 
 def serve(scheduler: str, scratch: str) -> None:
