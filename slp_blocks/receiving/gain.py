@@ -8,13 +8,12 @@ from .folding import Folding
 from .hypotheses import (
     KNEE,
     LOUDEST,
-    NO_OVERSHOOT,
-    OVERSHOOTS,
     QUIETEST,
     STEPS,
     Hypotheses,
     hypotheses,
 )
+from .priors import Prior
 
 #: The fewest vectors to learn from, and the number from which a smaller table will do.
 SHORTEST, LONG = 8, 100
@@ -31,15 +30,10 @@ ROUNDING, TINY, FAR = 1e-7, 1e-30, 1e4
 
 
 class GainLearner:
-    """``overshoot``: whether outer levels may be passed. ``exact``: the prior probability that
-    nothing adds to the noise that a user reported.
-    """
-
-    def __init__(self, constellation: str, overshoot: bool, exact: float) -> None:
-        self.folding, self._overshoot = Folding(geometry(constellation)), overshoot
-        shapes = OVERSHOOTS if overshoot else NO_OVERSHOOT
-        self._short = hypotheses(constellation, shapes, exact, SHORTEST)
-        self._long = hypotheses(constellation, shapes, exact, LONG)
+    def __init__(self, constellation: str, prior: Prior) -> None:
+        self.folding, self._overshoot = Folding(geometry(constellation)), prior.overshoots
+        self._short = hypotheses(constellation, prior, SHORTEST)
+        self._long = hypotheses(constellation, prior, LONG)
 
     def __call__(self, xp: Namespace, folded: Array, reported: Array) -> tuple[Array, Array]:
         """a and σ² [U, 1] of float32 ``folded`` [U, n], whose ``reported`` σ [U, 1] may be 0."""

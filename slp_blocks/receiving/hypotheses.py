@@ -8,12 +8,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, rel_entr
+from scipy.special import ndtri, rel_entr, softmax
 
 from ..backends import Array
 from ..backends import numpy as xp
 from ..signals.constellations import geometry
 from .folding import Folding
+from .priors import Prior, Shape
 
 #: The noise's standard deviation is tabulated in this many steps per octave, over these steps.
 STEPS = 4
@@ -24,28 +25,9 @@ CLEAN = 5.0
 KNEE = 0.5
 #: Points of the quasi-random rule that integrates over symbol, overshoot and noise.
 RULE = 2**14
-
-
-class Overshoot(NamedTuple):
-    """With the probability ``share``, an outer level is passed by an exponential amount.
-
-    Its mean is log-uniform from ``least`` to ``most``, in units of the outer level.
-    """
-
-    prior: float
-    share: float
-    least: float = 1.0
-    most: float = 1.0
-
-
-NO_OVERSHOOT = (Overshoot(1.0, 0.0),)
-#: From a user who sets the power, to one so strong that the others' symbols swamp its own.
-OVERSHOOTS = (
-    Overshoot(0.3, 0.03, 0.2, 3.0),
-    Overshoot(0.4, 0.2, 0.4, 2.0),
-    Overshoot(0.2, 0.35, 1.0, 6.0),
-    Overshoot(0.1, 0.45, 3.0, 300.0),
-)
+#: The a / σ at which the best demapper is worked out. Above them it is the nominal one.
+MATCHED = (0.05, 0.15, 0.4, 0.8, 1.4, 2.2)
+NEWTON_STEPS = 6
 
 
 class Hypotheses(NamedTuple):
@@ -60,25 +42,32 @@ class Hypotheses(NamedTuple):
 
 def _rule(dimensions: int) -> Array:
     """A Kronecker sequence in the unit cube, [dimensions, RULE]."""
-    strides = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29])[:dimensions, None]
+    strides = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31])[:dimensions, None]
     return (strides * np.arange(1, RULE + 1)) % 1
 
 
-def _distances(folding: Folding, overshoot: Overshoot, uniform: Array) -> Array:
+def _distances(folding: Folding, overshoot: Shape, uniform: Array) -> Array:
     """Noise-free distances from one boundary, for a = 1."""
     outer = 2 * folding.levels - 1
     level = 2 * np.floor(uniform[0] * folding.levels) + 1
     passes = (level == outer) & (uniform[1] < overshoot.share)
     mean = outer * overshoot.least * (overshoot.most / overshoot.least) ** uniform[2]
-    return level - passes * mean * np.log(uniform[3])
+    return (level - passes * mean * np.log(uniform[3])) * np.exp(
+        overshoot.fading * ndtri(_rule(11)[10, : uniform.shape[1]])
+    )
 
 
 @cache
-def _distributions(name: str, overshoots: tuple[Overshoot, ...]) -> tuple[Array, Array, Array]:
+def _distributions(name: str, overshoots: tuple[Shape, ...]) -> tuple[Array, Array, Array]:
     """a / σ [N], the distribution functions [N, overshoots, G] for σ = 1, and their abscissae."""
     folding, uniform = Folding(geometry(name)), _rule(10)
-    step = 0.3 / min(folding.extent, 2.0 * folding.levels)
-    ratios = np.arange(0.1 * step, CLEAN, step)
+    # Steps of 0.1 in the root of the SNR, which widen to 0.4 where least squares takes over.
+    ratios = [0.05 / folding.extent]
+    while ratios[-1] < CLEAN:
+        ratios.append(
+            ratios[-1] + max(0.1 / folding.extent, min(0.06 * ratios[-1], 0.2 / folding.levels))
+        )
+    ratios = np.array(ratios)
     abscissae = np.append(0, np.geomspace(1e-3, 1e4, 4000))
     noise = ndtri(uniform[8:]).astype(np.float32)[:, None]
     below = np.empty((len(ratios), len(overshoots), len(abscissae)))
@@ -91,20 +80,48 @@ def _distributions(name: str, overshoots: tuple[Overshoot, ...]) -> tuple[Array,
     return ratios, below, abscissae
 
 
-def _noise_prior(excess: Array, exact: float) -> Array:
-    """Of noise that is ``excess`` steps above the reported one, and equal with chance ``exact``."""
-    # Interference is mostly a few dB. Channel error may be anything, and a report may be too high.
-    above = 0.3 * 0.6 ** (excess - 1.0) + 0.01
-    below = np.maximum(0.1 * 0.05 ** (-1.0 - np.minimum(excess, -1)), 1e-12)
-    return np.where(excess == 0, exact, (1 - exact) * np.where(excess > 0, above, below))
+@cache
+def _matched(name: str, overshoot: Shape) -> Array:
+    """The factors [2, MATCHED] on a and σ with which a Gaussian demapper gets the highest rate.
+
+    At a low SNR overshoot and amplitude cannot be told apart, but they lead to the same demapper.
+    """
+    folding, uniform = Folding(geometry(name)), _rule(10)[:, :2048]
+    if not overshoot.share:
+        return np.ones((2, len(MATCHED)))
+    sides = [_distances(folding, overshoot, part) for part in (uniform[:4], uniform[4:8])]
+    if folding.sectors:
+        turns = np.exp(2j * np.pi * np.arange(folding.sectors) / folding.sectors)
+        sent = complex(*folding.unfold(1.0, 1.0))
+        points, arrives = sent * turns, np.dot([1, 1j], folding.unfold(*sides))
+    else:
+        sent = 2 * np.floor(uniform[0] * folding.levels) + 1
+        points, arrives = np.arange(1 - 2 * folding.levels, 2 * folding.levels, 2), sides[0]
+    noise, factors = np.dot([1, 1j], ndtri(uniform[8:])), []
+    for ratio in MATCHED:
+        # The demapper's logits are θ · features, with θ = (a / σ², a² / σ²): a logistic regression.
+        y = np.append(ratio * arrives + noise, ratio * arrives - noise)[:, None]
+        rival, true = points[None], np.resize(sent, y.shape)
+        features = np.broadcast_arrays(
+            (y.conj() * (rival - true)).real, (abs(true) ** 2 - abs(rival) ** 2) / 2
+        )
+        features, theta = np.array(features), np.array([ratio, ratio**2])
+        for _ in range(NEWTON_STEPS):
+            chance = softmax(np.tensordot(theta, features, 1), axis=1)
+            mean = (chance * features).sum(axis=2)
+            curvature = (chance * features).reshape(2, -1) @ features.reshape(
+                2, -1
+            ).T - mean @ mean.T
+            theta -= np.linalg.solve(curvature + 1e-6 * np.eye(2), mean.sum(axis=1))
+        amplitude = theta[0] if folding.levels == 1 else theta[1] / theta[0]
+        factors.append((amplitude / ratio, np.sqrt(amplitude / theta[0])))
+    return np.transpose(factors)
 
 
 @cache
-def hypotheses(
-    name: str, overshoots: tuple[Overshoot, ...], exact: float, length: int
-) -> Hypotheses:
+def hypotheses(name: str, belief: Prior, length: int) -> Hypotheses:
     """The table for blocks of at least ``length`` vectors of the constellation ``name``."""
-    folding = Folding(geometry(name))
+    folding, overshoots = Folding(geometry(name)), belief.shapes
     ratios, below, abscissae = _distributions(name, overshoots)
     # As high as it can be without falling among the samples that overshoot.
     quantile = max(0.25, 0.6 * (1 - 1 / folding.levels))
@@ -130,12 +147,30 @@ def hypotheses(
 
     clean = ratio > CLEAN * 2 ** (-1 / STEPS)
     excess = steps[:, None] - step
-    prior = np.where(clean & (excess > 0), 1.0, _noise_prior(excess, exact))
+    prior = np.where(
+        clean & (excess > 0), 1.0, belief.of_noise(excess * 6.02 / STEPS, 6.02 / STEPS)
+    )
+    # Interference comes with a signal, and is seldom the stronger of the two.
+    interference = np.maximum(1 - 4.0 ** (-excess / STEPS), 0)
+    prior /= 1 + np.minimum((2 * interference / (ratio * folding.extent) ** 2) ** 2, 100)
     # Even in dB over the useful range, with a share for a user who hears only noise.
-    prior *= np.where(kept[0] == 0, 5.0, 1.0) / (ratio + 1 / folding.extent)
+    prior *= (
+        np.where(kept[0] == 0, 5.0, 1.0)
+        * np.gradient(ratios)[kept[0]]
+        / (ratio + 1 / folding.extent)
+    )
     prior *= np.array([overshoot.prior for overshoot in overshoots])[kept[1]]
 
-    amplitude = ratio * spread
+    factors = np.array(
+        [
+            [
+                np.interp(ratios, [*MATCHED, 3.0], [*f, f[-1] if o.fading else 1.0])
+                for f in _matched(name, o)
+            ]
+            for o in overshoots
+        ]
+    )
+    amplitude, spread = factors[kept[1], :, kept[0]].T * [ratio * spread, spread]
     moments = np.stack([np.ones_like(ratio), amplitude, amplitude**2, spread**2], axis=1)
     tables = [
         np.ascontiguousarray(t, np.float32) for t in (log_likelihood.T, np.log(prior), moments)

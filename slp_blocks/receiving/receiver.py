@@ -5,11 +5,12 @@ from ..checks.arguments import common_shape, complex_array, real_array, real_dty
 from ..signals import views
 from ..signals.constellations import Constellation, geometry
 from ..signals.constellations import constellation as find_constellation
-from ..signals.designs import LEAST_POWER, ZERO_FORCING, find
+from ..signals.designs import find, refuse_whitening
 from ..signals.matrix2 import Matrix2
 from ..signals.noise import MIN_NO_EFF, UNHEARD_NO_EFF, complex_variance
 from .gain import SHORTEST, GainLearner
-from .report import apply_matrix, overshoots, own_noise
+from .priors import prior
+from .report import apply_matrix, own_noise
 
 
 class Receiver:
@@ -23,19 +24,18 @@ class Receiver:
                 f"constellation = {self.constellation.name!r} does not suit {found.name}, which "
                 "needs a real one. Use bpsk, 4pam, 8pam or 16pam."
             )
+        refuse_whitening(found.name)
         self.design, self._view, self._real = found.name, found.view, shape.real
         # These designs keep each PSK boundary at a distance that follows the noise across it.
         self._follows_ellipse = found.view is views.non_circular and shape.psk
-        interference_free = found.criterion in (LEAST_POWER, ZERO_FORCING)
-        self._learn = GainLearner(
-            self.constellation.name, overshoots(found), 0.8 if interference_free else 0.3
-        )
+        self._learn = GainLearner(self.constellation.name, prior(found))
 
     def __repr__(self) -> str:
         return f"receiver({self.design!r}, {self.constellation.name!r})"
 
     def __call__(self, y: Array, no: Array, jam: Array = None) -> tuple[Array, Array]:
         """``s_hat`` [..., K, T] and ``no_eff`` [..., K, 1] from the samples ``y`` [..., K, T]."""
+        refuse_whitening(self.design)  # That shows only once the plug-in has run.
         xp = namespace(y, no, jam)
         like = next(iter([v for v in (y, no, jam) if namespace(v) is xp]))
         y, no = complex_array(xp, "y", y, like), real_array(xp, "no", no, like)

@@ -2,15 +2,9 @@
 
 from ..backends import Array, Namespace
 from ..checks.arguments import require_noise
-from ..signals.designs import MMSE, ZERO_FORCING, Design
 from ..signals.jammer import checked_covariance
 from ..signals.matrix2 import Matrix2
 from ..signals.noise import Noise
-
-
-def overshoots(design: Design) -> bool:
-    """Whether the design may push an outer symbol beyond its point."""
-    return design.criterion not in (MMSE, ZERO_FORCING)
 
 
 def own_noise(xp: Namespace, no: Array, jam: Array, shape: list) -> tuple[Noise, Array]:

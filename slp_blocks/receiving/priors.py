@@ -1,0 +1,85 @@
+"""What each criterion does to a user's symbols, as a prior for the receivers that learn."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..backends import Array
+from ..signals import designs
+
+
+class Shape(NamedTuple):
+    """How symbols arrive without noise.
+
+    With the probability ``share``, an outer level is passed by an exponential amount. Its mean is
+    log-uniform from ``least`` to ``most``, in units of that level. The logarithm of the whole
+    symbol's size has the standard deviation ``fading``.
+    """
+
+    prior: float
+    share: float = 0.0
+    least: float = 1.0
+    most: float = 1.0
+    fading: float = 0.0
+
+
+class Prior(NamedTuple):
+    shapes: tuple[Shape, ...]
+    interference: float  #: its median power over the reported noise's
+    surprise: float  #: the chance of each 1.5 dB step of other noise, such as a channel error's
+
+    @property
+    def overshoots(self) -> bool:
+        return any(shape.share for shape in self.shapes)
+
+    def of_noise(self, excess_db: Array, step_db: float) -> Array:
+        """The chance that all noise is ``excess_db`` over the reported one, to half a step."""
+
+        def below(edge_db: Array) -> Array:
+            added = np.maximum(10 ** (edge_db / 10) - 1, 1e-30)
+            return ndtr(np.log(added / self.interference) / INTERFERENCE_SPREAD)
+
+        # A report may be too high as well, but hardly by much.
+        other = self.surprise * 10 ** np.clip(excess_db, -10, 0)
+        return below(excess_db + step_db / 2) - below(excess_db - step_db / 2) + other
+
+
+#: The standard deviation of the logarithm of an MMSE design's interference.
+INTERFERENCE_SPREAD = 0.7
+
+_EXACT = (Shape(1.0),)
+#: From a user who sets the power, to one so strong that the others' symbols swamp its own.
+_PASSED = (
+    Shape(0.3, 0.05, 0.3, 1.5),
+    Shape(0.3, 0.2, 0.5, 1.5),
+    Shape(0.2, 0.35, 1.5, 4.0),
+    Shape(0.1, 0.45, 5.0, 15.0),
+    Shape(0.1, 0.45, 20.0, 300.0),
+)
+_FADED = (
+    Shape(0.2, 0.05, 0.3, 1.5, 0.15),
+    Shape(0.2, 0.1, 0.3, 1.0, 0.4),
+    Shape(0.2, 0.25, 0.5, 1.5, 0.3),
+    Shape(0.1, 0.2, 0.5, 1.5, 0.7),
+    *[shape._replace(fading=0.4) for shape in _PASSED[2:]],
+)
+_SELDOM_PASSED = (
+    Shape(0.8, 0.04, 0.2, 0.6),
+    Shape(0.2, 0.2, 0.3, 1.0),
+    *[s._replace(prior=0.01) for s in _PASSED[2:]],
+)
+
+_PRIORS = {
+    designs.LEAST_POWER: Prior(_PASSED, 0.02, 1e-4),
+    designs.LARGEST_MARGIN: Prior(_FADED, 0.02, 1e-5),
+    designs.CI_MMSE: Prior(_SELDOM_PASSED, 0.7, 1e-3),
+    designs.MMSE: Prior(_EXACT, 0.7, 1e-3),
+    designs.RZF: Prior(_EXACT, 0.7, 1e-3),
+    designs.ZERO_FORCING: Prior(_EXACT, 0.02, 1e-3),
+}
+_UNKNOWN = Prior((Shape(1.0), *_PASSED[1:]), 0.2, 0.05)
+
+
+def prior(design: designs.Design) -> Prior:
+    return _PRIORS.get(design.criterion, _UNKNOWN)
