@@ -12,6 +12,8 @@ from slp_blocks.simulation.link.framework import phy, xp
 USERS, LENGTH, K, N, WORDS = 8, 200, 500, 1000, 480
 LINK = {"precoder": {"design": "pw-slp"}, "channel": {"users": USERS}, "jammer": {"power_db": 10}}
 
+LEARNED = {"estimation.receiver": "learned"}
+
 
 def _run(draws: int, engine: str, changes: dict[str, Any]) -> Callable[[], Any]:
     overrides = {"blocks": draws, "precoder.power_db": 25, **changes}
@@ -39,8 +41,9 @@ def rows() -> list[tuple[str, float, str, float]]:
         ours, eager = coded_seconds(power_db)
         name = f"Coded run, per codeword, {share} of them lost"
         found.append((name, ours, "Sionna's decoder, eagerly", eager))
-    sionna, numpy = _per_vector(("sionna", {}), ("numpy", {}))
+    sionna, numpy, learned = _per_vector(("sionna", {}), ("numpy", {}), ("numpy", LEARNED))
     found.append(("Uncoded run, `sionna` engine", sionna, "`numpy` engine", numpy))
+    found.append(("Uncoded run, learned receivers", learned, "given receivers", numpy))
     return found
 
 
