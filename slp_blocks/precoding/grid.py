@@ -1,76 +1,178 @@
-"""Any design over a grid of elements that each have a channel, some of which carry pilots."""
+"""Any design over an OFDM grid, whose elements each have a channel and may carry pilots."""
+
+import warnings
 
 import numpy as np
 
-from ..backends import Array, namespace
-from ..checks.arguments import require_finite
-from ..signals.matrix2 import Matrix2
-from ..solvers.problem import SYMBOL_TOLERANCE
-from .algebra import energy, factor_to, pseudo_inverse, real_channel, scale
-from .inputs import Inputs
-from .method import Method, finish
+from ..backends import Array, Namespace, namespace
+from ..backends import numpy as host
+from ..checks.arguments import require_finite, require_noise, require_non_negative
+from ..checks.errors import choose
+from ..signals import designs, mirror, views
+from ..signals.grid import Grid
+from . import margins
+from . import pilots as pilot_signal
+from .algebra import energy, factor_to, scale
+from .elements import Elements, Selection
+from .method import Method, finish, notify
+from .pairs import Pairs
+from .settings import Settings
 from .task import Plan, Precoded, Task
+
+#: Exact pilots that take more than this multiple of their share of the power get a warning.
+COSTLY = 2.0
+#: These take no account of each user's noise, so there is no level to raise.
+_WITHOUT_LEVELS = (designs.ZERO_FORCING, designs.RZF, designs.PLUG_IN)
 
 
 class GridPrecoder:
-    """``pilots`` [G, N, K] marks where the K users get pilots, on each of G grids of N elements.
+    """``pilots`` is ``"exact"`` or ``"precoded"``. ``power`` is the mean over occupied elements."""
 
-    ``occupied`` of the N elements count for the mean power.
-    """
+    def __init__(self, method: Method, grid: Grid, pilots: str = "exact") -> None:
+        self._method, self._is_pilot = method, grid.is_pilot[None]
+        self._exact = choose("pilots", pilots, ("exact", "precoded")) == "exact"
+        self._occupied, self._pairs = grid.occupied, Pairs(grid.occupied)
+        self._is_paired_pilot = self._pairs.fold(host, self._is_pilot)
+        self._pilot_symbols = np.flatnonzero(grid.is_pilot.any(axis=(0, 1, 3)))
+        self._size = grid.is_pilot.shape[2] * int(self._occupied.sum())
+        self._pilot_share = float(grid.is_pilot.sum(axis=(2, 3)).mean()) / self._size
+        self._warned = False
 
-    def __init__(self, method: Method, pilots: Array, occupied: int) -> None:
-        self._method, self._pilots, self._occupied = method, pilots, occupied
-        self._elements = np.flatnonzero(pilots.any(axis=(0, 2)))
-        # Each element's place among the pilot elements, or one past them.
-        self._places = np.full(pilots.shape[1], len(self._elements))
-        self._places[self._elements] = np.arange(len(self._elements))
+    def __call__(
+        self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
+    ) -> Precoded:
+        """Precodes ``s`` [B, G, K, S, N], pilots included, for ``h`` [B, G, K, M, S, N].
 
-    def __call__(self, s: Array, h: Array, no: Array, jam: Array) -> Precoded:
-        """As a precoder's call, with ``s`` [batch, G, N, K]."""
-        xp, size = namespace(s), self._pilots.shape[1]
-        is_pilot = xp.asarray(self._pilots, s)
-        finite = require_finite(xp, "x", s)
-        data = xp.where(is_pilot & finite, 0, s)
-        method, settings = self._method, self._method.settings(xp, s)
-        task = Task(method.constellation, Inputs(data, h, no, jam), settings.power, group=size)
-        plan = method.criterion(task, method.design.view(task.noise), settings)
-        if self._elements.shape[0]:
-            plan = self._add_pilots(task, plan, xp.where(finite, s, 0), is_pilot & finite)
-        empty = xp.reshape(xp.all(s == 0, axis=3), (-1, 1))
-        plan = plan._replace(feasible=plan.feasible | empty)
+        ``no`` and ``csi_error`` are in float64 and shaped like ``s``, and so is ``jam`` before its
+        [2, 2] or [4, 4]. Any of their axes but K may be 1. ``x`` is [B, G, M, S, N], ``rx`` and
+        ``no_eff`` are shaped like ``jam`` and ``s``, and ``feasible`` is [B, G, S, N].
+        """
+        xp = namespace(s)
+        settings = self._method.settings(xp, s)
+        require_finite(xp, "x", s)
+        if mirror.uses_pairs(self._method.design, jam):
+            return self._on_pairs(xp, settings, s, h, no, jam, csi_error)
+        jam = None if jam is None else jam[..., :2, :2]
+        return self._precode(xp, settings, s, h, no, jam, csi_error, paired=False)
 
-        power = settings.power
+    def _on_pairs(
+        self,
+        xp: Namespace,
+        settings: Settings,
+        s: Array,
+        h: Array,
+        no: Array,
+        jam: Array,
+        csi_error: Array,
+    ) -> Precoded:
+        pairs, good = self._pairs, require_noise(xp, no)
+        require_finite(xp, "h", h)
+        if csi_error is not None:
+            meaning = "the linear variance of the error in each entry of h, not dB"
+            good = good & require_non_negative(xp, "csi_error", csi_error, meaning)
+            if settings.power is not None:
+                no, csi_error = no + csi_error * settings.power, None
+        combiner = mirror.combiner(xp, self._occupied, no, jam)
+        # What was bad stays bad, for compiled code to mark.
+        no = pairs.fold(xp, xp.where(good & combiner.valid, 2 * combiner.variance, -1.0))
+        if csi_error is not None:
+            # The leak is |own|² σ² ‖x[n]‖² + |other|² σ² ‖x[−n]‖²: take the larger weight.
+            own, other = xp.abs(combiner.own) ** 2, xp.abs(combiner.other) ** 2
+            csi_error = csi_error + xp.zeros_like(own)
+            own, other = own * csi_error, other * mirror.mirrored(xp, csi_error)
+            csi_error = pairs.fold(xp, xp.where(own > other, own, other))
+
+        def twice(name: str, values: Array) -> Array:
+            per_user = margins.is_per_user(name, values, s.shape[2])
+            return xp.concat([values, values], axis=0) if per_user else values
+
+        margin, spread = twice("margin", settings.margin), twice("confidence", settings.spread)
+        settings = settings._replace(margin=margin, spread=spread)
+        s, h = pairs.fold(xp, s), pairs.channel(xp, h, combiner)
+        out = self._precode(xp, settings, s, h, no, None, csi_error, paired=True)
+        return pairs.unfold(xp, out, combiner)
+
+    def _precode(
+        self,
+        xp: Namespace,
+        settings: Settings,
+        s: Array,
+        h: Array,
+        no: Array,
+        jam: Array,
+        csi_error: Array,
+        paired: bool,
+    ) -> Precoded:
+        method, power = self._method, settings.power
+        lengths = [h.shape[4]] + [v.shape[3] for v in (no, jam, csi_error) if v is not None]
+        elements = Elements(xp, *s.shape[3:], is_static=max(lengths) == 1)
+        is_pilot = xp.asarray(self._is_paired_pilot if paired else self._is_pilot, s)
+        if not xp.is_eager():
+            is_pilot = is_pilot & xp.isfinite(s)  # As data, a NaN is marked infeasible.
+        inputs = elements.inputs(xp.where(is_pilot, 0, s), h, no, jam, csi_error)
+        if paired and power is not None:
+            shares = inputs.flatten(xp.asarray(self._pairs.shares[:, None], s), 1)
+            settings = settings._replace(power=power * shares)
+
+        task = Task(method.constellation, inputs, settings.power, elements.group)
+        view = views.naive(task.noise) if paired else method.design.view(task.noise)
+        if not (self._exact or power is None or method.design.criterion in _WITHOUT_LEVELS):
+            view = pilot_signal.raised(task, view, settings.power, halves=1 + paired)
+        plan = method.criterion(task, view, settings)
+        # A margin design would call a vector without data infeasible.
+        idle = xp.all(inputs.s == 0, axis=1)
+
+        missed = xp.zeros_like(idle)
+        if self._pilot_symbols.shape[0]:
+            symbols = Selection(elements, self._pilot_symbols)
+
+            def chosen(values: Array) -> Array:
+                return symbols.vectors(inputs.flatten(elements.vectors(values), *task.s.shape[1:]))
+
+            only_real = paired if self._exact else method.design.real_only
+            values, mask = chosen(xp.where(is_pilot, s, 0)), chosen(is_pilot)
+            pilots = pilot_signal.Pilots(symbols, values, mask, axes=1 if only_real else 2)
+            plan, missed = self._add_pilots(task, view, plan, pilots, settings)
+            idle = idle & ~symbols.spread(xp.any(values != 0, axis=1, keepdims=True))[:, 0]
+        plan = plan._replace(feasible=(plan.feasible | idle) & ~missed)
+
         if power is not None:
-            mean = task.block_mean(energy(xp, plan.x, axis=1)) * (size / self._occupied)
-            factor = factor_to(xp, power, mean)
+            mean = task.block_mean(energy(xp, plan.x, axis=1))
+            factor = factor_to(xp, power, mean * (s.shape[3] * s.shape[4] / self._size))
             plan = plan._replace(x=scale(xp, plan.x, factor), rx=plan.rx.scaled(1 / factor))
-        return finish(task, settings, plan)
+        return elements.grid(finish(task, settings, plan))
 
-    def _add_pilots(self, task: Task, plan: Plan, s: Array, is_pilot: Array) -> Plan:
-        """Adds the least signal that makes rx h x equal the pilots and leaves other users alone."""
-        xp, size, half = task.xp, self._pilots.shape[1], task.antennas
+    def _add_pilots(
+        self,
+        task: Task,
+        view: views.View,
+        plan: Plan,
+        pilots: pilot_signal.Pilots,
+        settings: Settings,
+    ) -> tuple[Plan, Array]:
+        """The ``plan`` with the pilots' signal, and the vectors [B, T] whose pilots are missed."""
+        xp, symbols = task.xp, pilots.symbols
+        if self._exact:
+            x, missed = pilot_signal.exact(task, plan, pilots)
+            self._watch_power(task, settings, plan.x, symbols.grid_sum(energy(xp, x, axis=1)))
+        else:
+            x = pilot_signal.precoded(task, view, plan, pilots, self._method.design, settings.power)
+            unheard = (pilots.values != 0) & (symbols.problems(task.present)[..., None] == 0)
+            missed = xp.any(unheard, axis=1, keepdims=True)
+        return plan._replace(x=plan.x + symbols.spread(x)), symbols.spread(missed)[:, 0]
 
-        def pick(values: Array) -> Array:
-            grids = xp.reshape(values, (-1, size, *values.shape[1:]))
-            return xp.take(grids, xp.asarray(self._elements, s), axis=1)
+    def _watch_power(self, task: Task, settings: Settings, data: Array, on_pilots: Array) -> None:
+        xp = task.xp
+        on_data = xp.sum(xp.reshape(energy(xp, data, axis=1), (-1, task.group * data.shape[2])), 1)
+        on_pilots = xp.reshape(on_pilots, (xp.shape(on_data)[0], -1))[:, 0]
+        taken = xp.where(on_data > 0, on_pilots / (on_pilots + on_data + 1e-300), 0.0)
+        notify(xp, settings, xp.mean(taken) > COSTLY * self._pilot_share, self._warn)
 
-        def spread(values: Array) -> Array:
-            padded = xp.concat([values, xp.zeros_like(values[:, :1])], axis=1)
-            grids = xp.take(padded, xp.asarray(self._places, s), axis=1)
-            return xp.reshape(grids, (-1, *values.shape[2:]))
-
-        def stacked(z: Array) -> Array:
-            return xp.astype(xp.concat([xp.real(z), xp.imag(z)], axis=2), xp.float64)
-
-        pilots, mask = [pick(xp.reshape(v, (-1, task.users))) for v in (s, is_pilot)]
-        pilots, mask = stacked(pilots), xp.concat([mask, mask], axis=2)[..., None]
-        undo = Matrix2(*[pick(entry) for entry in plan.rx]).inverse()
-        target = undo.apply(pilots[..., : task.users], pilots[..., task.users :])
-        channel = pick(real_channel(xp, task.h, None, axes=2))
-        lack = xp.concat(list(target), axis=2)[..., None] - channel @ stacked(pick(plan.x))
-        lack = xp.where(mask, lack, 0.0)
-        extra = pseudo_inverse(xp, channel, s) @ lack
-        tolerance = SYMBOL_TOLERANCE * xp.max(xp.abs(lack), axis=2, keepdims=True)
-        missed = xp.any(xp.abs(channel @ extra - lack) > tolerance, axis=2)
-        extra = xp.astype(xp.complex(extra[:, :, :half], extra[:, :, half:]), plan.x.dtype)
-        return plan._replace(x=plan.x + spread(extra), feasible=plan.feasible & ~spread(missed))
+    def _warn(self) -> None:
+        if not self._warned:
+            self._warned = True
+            warnings.warn(
+                f'pilots = "exact" takes more than {COSTLY:g} times the pilots\' share of the '
+                'power on these channels, which the data then lack. Use pilots="precoded".',
+                stacklevel=2,
+            )

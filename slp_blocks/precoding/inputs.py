@@ -39,25 +39,25 @@ class Inputs:
         self._batch = self._check_shapes(s, h, no, jam, csi_error)
         users, antennas = h.shape[-2], h.shape[-1]
         s = s[..., None] if self.single else s
-        self.s = self._flatten(s, users, xp.shape(s)[-1])
+        self.s = self.flatten(s, users, xp.shape(s)[-1])
 
         finite = require_finite(xp, "h", h)
-        good = self._flatten(require_noise(xp, no), users)
-        self.h, self.no = self._flatten(h, users, antennas), self._flatten(no, users)
+        good = self.flatten(require_noise(xp, no), users)
+        self.h, self.no = self.flatten(h, users, antennas), self.flatten(no, users)
         self.jam = Matrix2.diagonal(xp.zeros_like(self.no))
         if jam is not None:
             covariance, is_covariance = checked_covariance(xp, "jam", jam)
-            self.jam = Matrix2(*[self._flatten(entry, users) for entry in covariance])
-            good = good & self._flatten(is_covariance, users)
+            self.jam = Matrix2(*[self.flatten(entry, users) for entry in covariance])
+            good = good & self.flatten(is_covariance, users)
         self.csi_error = None
         if csi_error is not None:
             meaning = "the linear variance of the error in each entry of h, not dB"
             is_variance = require_non_negative(xp, "csi_error", csi_error, meaning)
-            self.csi_error = self._flatten(xp.where(is_variance, csi_error, 0.0), users)
-            good = good & self._flatten(is_variance, users)
+            self.csi_error = self.flatten(xp.where(is_variance, csi_error, 0.0), users)
+            good = good & self.flatten(is_variance, users)
         self.valid = xp.all(good, axis=1)
         if not xp.is_eager():
-            self.valid = self.valid & xp.all(self._flatten(finite, users, antennas), axis=(1, 2))
+            self.valid = self.valid & xp.all(self.flatten(finite, users, antennas), axis=(1, 2))
             self.h = xp.where(self.valid[:, None, None], self.h, 0)
             self.no = xp.where(good, self.no, 1.0)
             self.jam = Matrix2(*[xp.where(good, entry, 0.0) for entry in self.jam])
@@ -96,7 +96,7 @@ class Inputs:
                 )
         return shape[:-1]
 
-    def _flatten(self, array: Array, *trailing: Any) -> Array:
+    def flatten(self, array: Array, *trailing: Any) -> Array:
         return self.xp.reshape(
             self.xp.broadcast_to(array, (*self._batch, *trailing)), (-1, *trailing)
         )
@@ -115,4 +115,4 @@ class Inputs:
         )
         require(xp, "s", s, known, rule)
         known = known[..., None] if self.single else known
-        return xp.all(self._flatten(known, *xp.shape(self.s)[1:]), axis=1)
+        return xp.all(self.flatten(known, *xp.shape(self.s)[1:]), axis=1)

@@ -6,15 +6,21 @@ from .settings import Settings
 from .task import Task
 
 
-def _per_user(task: Task, name: str, values: Array) -> Array:
-    """A scalar, [K] or [K, 2], shaped to broadcast over [B, K, N]."""
-    if len(values.shape) == 0:
-        return values
-    if values.shape[0] not in (1, task.users):
+def is_per_user(name: str, values: Array, users: int) -> bool:
+    """Whether a setting has one entry for each of the ``users``, and not one for all."""
+    if len(values.shape) > 0 and values.shape[0] not in (1, users):
         raise ValueError(
-            f"{name} has shape {tuple(values.shape)}, but h has {task.users} users. "
+            f"{name} has shape {tuple(values.shape)}, but h has {users} users. "
             "Give a scalar, or one entry per user."
         )
+    return len(values.shape) > 0 and values.shape[0] == users
+
+
+def _per_user(task: Task, name: str, values: Array) -> Array:
+    """A scalar, [K] or [K, 2], shaped to broadcast over [B, K, N]."""
+    is_per_user(name, values, task.users)
+    if len(values.shape) == 0:
+        return values
     if len(values.shape) == 1:
         return values[:, None]
     return task.xp.concat([values] * task.geometry.order, axis=1)

@@ -114,7 +114,7 @@ class Arguments:
             valid = valid & good
         else:
             spread = xp.asarray(self._ser_spread, like)
-        power = None
+        power: Array = None
         if self._power is not None:
             power, good = _power(xp, self._power, like)
             valid = valid & good

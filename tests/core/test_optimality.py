@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import slp_blocks as slp
 from tests.cases import LINEAR, REFERENCE, case_id, link, relative
-from tests.core.oracle import constraints, kkt_error
+from tests.core.oracle import constraints, kkt_error, real_channel
 
 pytestmark = pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
 LEAST_POWER = ("naive-slp", "pw-slp", "nc-slp", "robust-slp")
@@ -19,7 +19,39 @@ def vectors(out, s, h, no, jam):
 
 
 def test_every_design_has_a_reference_case():
-    assert {case.design for case in REFERENCE} == set(slp.designs())
+    typed_out_below = {"quiet-blp", "quiet-ci-mmse", "rzf"}
+    assert {case.design for case in REFERENCE} | typed_out_below == set(slp.designs())
+
+
+def quiet_channel(h, no, jam):
+    """Each user's real channel along its minor axis, over the deviation of the noise there."""
+    variances, axes = np.linalg.eigh(jam + no[:, None, None] / 2 * np.eye(2))
+    rows = np.einsum("ka,kam->km", axes[..., 0], real_channel(h))
+    return rows / np.sqrt(variances[:, :1]), axes[..., 0]
+
+
+@pytest.mark.parametrize("design", ["quiet-blp", "quiet-ci-mmse"])
+def test_the_quiet_mmse_designs_against_cvxpy(design):
+    cp, power = pytest.importorskip("cvxpy"), 5.0
+    inputs = link("4pam", users=5, antennas=3, blocks=1)
+    out = slp.precoder(design, "4pam", power=power)(*inputs)
+    s, *rest = [values[0] for values in inputs]
+    channel, axis = quiet_channel(*rest)
+    channel *= np.sign(np.sum(axis * out.rx[0, :, 0], axis=1, keepdims=True))  # Either end will do.
+    outer = (abs(s.real) > 1) * np.sign(s.real) * (design == "quiet-ci-mmse")
+    v, beyond = cp.Variable((6, 5)), cp.Variable((5, 5), nonneg=True)
+    error = channel @ v - s.real - cp.multiply(outer, beyond)
+    cp.Problem(cp.Minimize(cp.sum_squares(error) + 5 / power * cp.sum_squares(v))).solve("CLARABEL")
+    x, expected = out.x[0], v.value[:3] + 1j * v.value[3:]
+    assert relative(x / np.linalg.norm(x), expected / np.linalg.norm(expected)) < 1e-4
+
+
+def test_rzf_against_its_formula():
+    s, h, no, jam = link(blocks=1)
+    alpha = 3 * np.mean(no + np.trace(jam, axis1=2, axis2=3)) / 7.0
+    beams = h[0].conj().T @ np.linalg.inv(h[0] @ h[0].conj().T + alpha * np.eye(3))
+    expected = np.sqrt(7.0 / 3) * beams / np.linalg.norm(beams, axis=0) @ s[0]
+    assert relative(slp.precoder("rzf", "qpsk", power=7.0)(s, h, no, jam).x[0], expected) < 1e-10
 
 
 @pytest.mark.parametrize("case", REFERENCE, ids=case_id)

@@ -73,7 +73,9 @@ def test_no_eff_is_the_variance_of_the_error(design):
     if design in LINEAR:
         error = slp.equalize(h @ out.x + noise, out.rx) - s
     elif design.endswith("mmse"):  # Their interference is constructive, so no_eff only bounds.
-        assert (np.mean(abs(slp.equalize(noise, out.rx)) ** 2, 2) < 1.03 * out.no_eff[..., 0]).all()
+        error = slp.equalize(noise, out.rx)
+        squares = 2 * error.real**2 if name == "4pam" else abs(error) ** 2
+        assert (squares.mean(2, keepdims=True) < 1.03 * out.no_eff).all()
         return
     else:
         error = slp.equalize(noise, out.rx)

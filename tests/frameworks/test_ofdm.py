@@ -9,7 +9,7 @@ from tests.frameworks.modes import COMPILED, gradients, run, tensor, to_numpy
 
 from sionna import phy  # isort: skip
 from slp_blocks.backends import namespace  # isort: skip
-from slp_blocks.sionna import Equalizer, ImproperJammer, OFDMPrecoder  # isort: skip
+from slp_blocks.sionna import Equalizer, ImproperJammer, OFDMPrecoder, TimeDomainJammer  # isort: skip
 
 pytestmark = [pytest.mark.sionna, pytest.mark.filterwarnings("error::slp_blocks.InfeasibleWarning")]
 DOUBLE = {"precision": "double"}
@@ -122,3 +122,57 @@ def test_wrong_shapes_are_named(index, name):
     inputs[index] = np.concatenate([inputs[index]] * 2, axis=1)
     with pytest.raises(ValueError, match=f"{name} has shape .* this resource grid"):
         run(link.block("pw-slp"), "eager", *inputs)
+
+
+def pair_inputs(link):
+    """``h`` with one symbol, and the covariance of a jammer in time."""
+    taps = gaussian(np.random.default_rng(1), BATCH, 3, 1, 2)
+    jam = to_numpy(TimeDomainJammer(link.grid, **DOUBLE).covariance(tensor(taps)))
+    return link.x, link.h[..., :1, :], link.no, jam
+
+
+@pytest.mark.parametrize("mode", COMPILED)
+def test_mirror_pairs_and_precoded_pilots_compiled(mode):
+    link = Downlink("4pam")
+    block = link.block("quiet-axis", "4pam", power=10.0, pilots="precoded")
+    inputs = *pair_inputs(link), np.full(BATCH, 0.01)
+    expected = run(block, "eager", *inputs)
+    for found, wanted in zip(run(block, mode, *inputs), expected, strict=True):
+        assert relative(found, 1.0 * wanted) < 1e-7
+
+
+def test_mirror_pairs_in_several_cells():
+    link = Downlink("4pam", [[0, 1], [1, 0], [1, 0], [0, 1]])
+    taps = tensor(gaussian(np.random.default_rng(1), BATCH, 4, 1, 1))
+    jammer = TimeDomainJammer(link.grid, **DOUBLE)
+    inputs = link.x, link.h, 1e-9, jammer.covariance(taps)
+    out = run(link.block("quiet-blp", "4pam", power=1.0, pilots="precoded"), "eager", *inputs)
+    y = jammer(phy.channel.ApplyOFDMChannel(**DOUBLE)(tensor(out.x), tensor(link.h)), taps)
+    found = run(Equalizer(**DOUBLE), "eager", y, out.rx)
+    np.testing.assert_allclose(link.extract(found), link.data, atol=1e-4)
+
+
+def test_gradients_pass_mirror_pairs():
+    link = Downlink("4pam")
+    x, h, no, jam = pair_inputs(link)
+    block, step = link.block("quiet-axis", "4pam", power=10.0, pilots="precoded"), 1e-6 * h[::-1]
+
+    def loss(h, strength):
+        no_eff = block(tensor(x), h, tensor(no), strength * tensor(jam)).no_eff
+        return namespace(h).sum(no_eff[..., 1:8])
+
+    by_h, by_strength = gradients(loss, "eager", [h, np.array(1.0)])
+    up, down = [to_numpy(loss(tensor(h + d * step), 1 + d * 1e-6)) for d in (1, -1)]
+    found = np.vdot(by_h, step).real + by_strength * 1e-6
+    assert found == pytest.approx((up - down) / 2, rel=1e-4)
+
+
+def test_what_does_not_suit_mirror_pairs_is_named():
+    link = Downlink("4pam")
+    *inputs, jam = pair_inputs(link)
+    with pytest.raises(ValueError, match=r"jam has shape .*, 16, 4, 4\)"):
+        run(link.block("quiet-axis", "4pam"), "eager", *inputs, jam[:, :, :, :, 1:])
+    with pytest.raises(ValueError, match="constellation = 'qpsk' does not suit quiet-blp"):
+        link.block("quiet-blp", "qpsk", power=1.0)
+    with pytest.raises(ValueError, match=r"pilots = 'precode'.*precoded"):
+        link.block("pw-slp", pilots="precode")
