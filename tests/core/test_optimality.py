@@ -32,7 +32,9 @@ def quiet_channel(h, no, jam):
 
 @pytest.mark.parametrize("design", ["quiet-blp", "quiet-ci-mmse"])
 def test_the_quiet_mmse_designs_against_cvxpy(design):
-    cp, power = pytest.importorskip("cvxpy"), 5.0
+    import cvxpy as cp
+
+    power = 5.0
     inputs = link("4pam", users=5, antennas=3, blocks=1)
     out = slp.precoder(design, "4pam", power=power)(*inputs)
     s, *rest = [values[0] for values in inputs]
