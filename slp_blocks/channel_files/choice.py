@@ -6,7 +6,7 @@ from typing import Any
 
 from ..backends import Array
 from ..checks.errors import printable, suggest
-from .formats.entries import Box, Entries, Stored, Unusable, complex_from
+from .formats.entries import SPARSE, Box, Entries, Stored, Unusable, complex_from
 
 #: A message lists at most so many entries.
 _LISTED = 30
@@ -28,8 +28,10 @@ def _holds(found: Entries, file_name: str) -> str:
     return printable(f"{file_name} holds {', '.join(listing) or 'no array'}.")
 
 
-def _is_real_vector(array: Stored) -> bool:
-    return array.is_real and sum(size > 1 for size in array.shape) <= 1
+def _rivals(other: Unusable, array: Stored) -> bool:
+    """A list of SNRs or of positions must not stand in for a channel that we cannot read."""
+    long_axes = sum(size > 1 for size in array.shape)
+    return other.may_be_channel or (array.is_real and long_axes <= (2 if other == SPARSE else 1))
 
 
 def _only_array(found: Entries, file_name: str) -> Stored:
@@ -39,9 +41,7 @@ def _only_array(found: Entries, file_name: str) -> Stored:
         likeliest = max(others, key=lambda entry: entry.may_be_channel, default=Unusable(""))
         raise ValueError(f"No channel was found: {_holds(found, file_name)} {likeliest.remedy}")
     arrays = [array for array in arrays if math.prod(array.shape) > 1] or arrays
-    # A list of SNRs must not stand in for a channel that is stored in a way that we cannot read.
-    in_doubt = any(entry.may_be_channel or _is_real_vector(arrays[0]) for entry in others)
-    if len(arrays) > 1 or in_doubt:
+    if len(arrays) > 1 or any(_rivals(other, arrays[0]) for other in others):
         raise ValueError(
             f"variable is needed: {_holds(found, file_name)} Name one array, or the real and the "
             'imaginary one as ["re", "im"].'

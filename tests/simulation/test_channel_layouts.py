@@ -181,7 +181,7 @@ def test_unequal_matrices_are_not_passed_over(save, channel, tmp_path):
 
 
 def test_a_list_of_snrs_does_not_stand_in_for_an_unreadable_channel(tmp_path):
-    savemat(tmp_path / "h.mat", {"H": eye(4), "snr_db": SNR_DB})
+    savemat(tmp_path / "h.mat", {"H": cell([eye(4), eye(4)]), "positions": np.ones((4, 3))})
     refused(r"variable is needed: .* H \(a sparse matrix\)", tmp_path / "h.mat")
     np.savez(tmp_path / "h.npz", H=cell(list(H)), snr_db=SNR_DB[None])
     refused("variable is needed: .* never unpickled", tmp_path / "h.npz")
