@@ -1,0 +1,56 @@
+"""The example of plug-ins and the notebook run, and show what they say they show."""
+
+import re
+import runpy
+
+import cvxpy as cp
+import nbformat
+import numpy as np
+import pytest
+from nbclient import NotebookClient
+
+import slp_blocks as slp
+from tests.cases import ROOT, gaussian
+
+
+@pytest.fixture
+def example():
+    return runpy.run_path(str(ROOT / "examples/own_precoder.py"))
+
+
+def test_the_plug_ins_lose_to_designs_without_their_limits(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    results = example["main"]({"blocks": 40, "sweep": {"precoder.power_db": [10, 18]}})
+    ber = {row["label"]: row["ber"] for row in results.rows}
+    assert ber["one-bit-zf"] > ber["peak-limited"] > ber["pw-msm"]
+    assert (tmp_path / "results/own_precoder.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_polygon_costs_no_more_margin_than_its_inner_circle(example):
+    rng = np.random.default_rng(0)
+    h, s = gaussian(rng, 3, 5), slp.constellation("qpsk").map(rng.integers(0, 2, (3, 2)))
+
+    def margin(y, xp):
+        in_phase = xp.multiply(np.sign(s.real), xp.real(y))
+        quadrature = xp.multiply(np.sign(s.imag), xp.imag(y))
+        return xp.min(xp.hstack([in_phase, quadrature]))
+
+    best = cp.Variable((5, 1), complex=True)
+    on_circle = cp.Problem(cp.Maximize(margin(h @ best, cp)), [cp.abs(best) <= 2]).solve()
+    x = slp.precoder("peak-limited", "qpsk", power=20.0, sides=16)(s, h, 1.0).x
+    assert np.abs(x).max() <= 2 + 1e-9
+    assert np.cos(np.pi / 16) <= margin(h @ x, np) / on_circle <= 1 + 1e-6
+
+
+def test_the_tour(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    shown = [output.get("data", {}) for output in outputs]
+    assert sum("image/png" in data for data in shown) == 3
+    assert any("<table" in data.get("text/html", "") for data in shown)
+    printed = "".join(output.text for output in outputs if output.get("name") == "stdout")
+    ber = {name: float(rate) for name, rate in re.findall(r"(\S+) +BER (\S+)", printed)}
+    assert ber["pw-slp"] < ber["nc-slp"] < ber["naive-slp"] < ber["zf"]
