@@ -1,0 +1,26 @@
+"""Turns the few reStructuredText forms of our docstrings into Markdown."""
+
+import re
+from typing import Any
+
+import griffe
+
+_ROLE = re.compile(r":(?:func|class|meth|attr|mod):`~?([^`]+)`")
+_DEFINITION = re.compile(r"^(\S.*)\n {4}(?=\S)", re.MULTILINE)
+_DOCTEST = re.compile(r"(^>>> .*(?:\n.+)*)", re.MULTILINE)
+
+
+def as_markdown(text: str) -> str:
+    pieces = _DOCTEST.split(text)
+    for index, piece in enumerate(pieces):
+        if index % 2:
+            pieces[index] = f"```pycon\n{piece}\n```"
+        else:
+            pieces[index] = _DEFINITION.sub(r"\n\1\n:   ", _ROLE.sub(r"`\1`", piece))
+    return "".join(pieces)
+
+
+class Markdown(griffe.Extension):
+    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        if obj.docstring:
+            obj.docstring.value = as_markdown(obj.docstring.value)
