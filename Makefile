@@ -6,7 +6,7 @@ PYTEST = -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 export TF_CPP_MIN_LOG_LEVEL ?= 2
 
-.PHONY: demo test test-torch test-gnuradio gnuradio paper which-precoder bench figures
+.PHONY: demo docs test test-torch test-gnuradio gnuradio paper which-precoder bench figures
 
 demo: .venv/ready
 	.venv/bin/slp-blocks run quickstart --engine sionna --out results/demo
@@ -16,6 +16,9 @@ test: .venv/ready
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/python $(PYTEST) --ignore tests/gnuradio
+
+docs: .venv/ready
+	.venv/bin/mkdocs build
 
 test-torch: .venv-torch/ready
 	.venv-torch/bin/python $(PYTEST) tests/frameworks

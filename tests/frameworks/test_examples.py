@@ -18,9 +18,11 @@ CLAIMS = {
     "ofdm_link": [*PAIRS, ("pw-ci-mmse", "RZF")],
     "train_jammer": [("step-0", "step-15"), ("step-15", "step-60")],
 }
+#: own_precoder.py uses no framework, and tests/simulation runs it.
+EXAMPLES = sorted(path for path in ROOT.glob("examples/*.py") if path.stem != "own_precoder")
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_example(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
