@@ -35,6 +35,12 @@ def gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
 
+def lost_share(llr: np.ndarray, bits: np.ndarray) -> float:
+    """The share of the bits that a user's LLRs do not carry."""
+    nats = np.logaddexp(0, (1 - 2 * bits) * llr)
+    return np.minimum(nats.mean(axis=-1) / np.log(2), 1).mean()
+
+
 def crossing(curve: Callable[[float], float], target: float, start_db: float) -> float:
     """The power at which the falling ``curve(power_db)`` meets ``target``; NaN if it never does."""
     low = start_db
@@ -77,10 +83,8 @@ def costs(design: str, name: str, spread_db: float, draws: int) -> list[float]:
         return np.mean(decided != bits[..., : decided.shape[-1]])
 
     def lost(*setting: Any) -> float:
-        """The share of the bits that a user's LLRs do not carry."""
         llr = points.llr(*estimates(*setting))
-        nats = np.logaddexp(0, (1 - 2 * bits[..., : llr.shape[-1]]) * llr)
-        return np.minimum(nats.mean(axis=-1) / np.log(2), 1).mean()
+        return lost_share(llr, bits[..., : llr.shape[-1]])
 
     def needed(measure: Callable, target: float, piece: int, learned: bool, start: float) -> float:
         return crossing(cache(lambda db: measure(db, piece, learned)), target, start)

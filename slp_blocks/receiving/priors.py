@@ -33,6 +33,11 @@ class Prior(NamedTuple):
     def overshoots(self) -> bool:
         return any(shape.share for shape in self.shapes)
 
+    @property
+    def share(self) -> float:
+        """The mean chance that an outer level is passed."""
+        return sum(s.prior * s.share for s in self.shapes) / sum(s.prior for s in self.shapes)
+
     def of_noise(self, excess_db: Array, step_db: float) -> Array:
         """The chance that all noise is ``excess_db`` over the reported one, to half a step."""
 

@@ -4,27 +4,20 @@ from ..backends import Array, namespace
 from ..checks.arguments import common_shape, complex_array, real_array, real_dtype, require_finite
 from ..signals import views
 from ..signals.constellations import Constellation, geometry
-from ..signals.constellations import constellation as find_constellation
-from ..signals.designs import find, refuse_whitening
+from ..signals.designs import refuse_whitening
 from ..signals.matrix2 import Matrix2
 from ..signals.noise import MIN_NO_EFF, UNHEARD_NO_EFF, complex_variance
 from .gain import SHORTEST, GainLearner
 from .priors import prior
-from .report import apply_matrix, own_noise
+from .report import apply_matrix, checked_pair, own_noise
 
 
 class Receiver:
     """The receiver for a design and a constellation. Get one from :func:`receiver`."""
 
     def __init__(self, design: str, constellation: str | Constellation) -> None:
-        found, self.constellation = find(design), find_constellation(constellation)
+        found, self.constellation = checked_pair(design, constellation)
         shape = geometry(self.constellation)
-        if found.real_only and not shape.real:
-            raise ValueError(
-                f"constellation = {self.constellation.name!r} does not suit {found.name}, which "
-                "needs a real one. Use bpsk, 4pam, 8pam or 16pam."
-            )
-        refuse_whitening(found.name)
         self.design, self._view, self._real = found.name, found.view, shape.real
         # These designs keep each PSK boundary at a distance that follows the noise across it.
         self._follows_ellipse = found.view is views.non_circular and shape.psk
@@ -93,7 +86,8 @@ def receiver(design: str, constellation: str | Constellation) -> Receiver:
     and any noise beyond what it reported. Gradients treat both as constants.
 
     >>> import numpy as np
-    >>> s = find_constellation("16qam").points[None]
+    >>> from slp_blocks import constellation
+    >>> s = constellation("16qam").points[None]
     >>> s_hat, no_eff = receiver("zf", "16qam")(7 * s, no=0.49)
     >>> bool(np.allclose(s_hat, s)), no_eff.round(4).tolist()
     (True, [[0.01]])

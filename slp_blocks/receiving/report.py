@@ -2,9 +2,23 @@
 
 from ..backends import Array, Namespace
 from ..checks.arguments import require_noise
+from ..signals.constellations import Constellation, geometry
+from ..signals.constellations import constellation as find_constellation
+from ..signals.designs import Design, find, refuse_whitening
 from ..signals.jammer import checked_covariance
 from ..signals.matrix2 import Matrix2
 from ..signals.noise import Noise
+
+
+def checked_pair(design: str, constellation: str | Constellation) -> tuple[Design, Constellation]:
+    found, points = find(design), find_constellation(constellation)
+    if found.real_only and not geometry(points).real:
+        raise ValueError(
+            f"constellation = {points.name!r} does not suit {found.name}, which needs a real one. "
+            "Use bpsk, 4pam, 8pam or 16pam."
+        )
+    refuse_whitening(found.name)
+    return found, points
 
 
 def own_noise(xp: Namespace, no: Array, jam: Array, shape: list) -> tuple[Noise, Array]:

@@ -3,12 +3,13 @@
 from .blocks import Equalizer, Precoder, constellation
 from .jammers import ImproperJammer, TimeDomainJammer, estimate_jammer
 from .ofdm import OFDMPrecoder
-from .receivers import Receiver
+from .receivers import OFDMReceiver, Receiver
 
 __all__ = [
     "Equalizer",
     "ImproperJammer",
     "OFDMPrecoder",
+    "OFDMReceiver",
     "Precoder",
     "Receiver",
     "TimeDomainJammer",

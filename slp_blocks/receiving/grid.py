@@ -1,0 +1,175 @@
+"""The receiver for an OFDM grid: each user sees its own grid, ``no`` and ``jam``, and no more."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends import Array, Namespace, namespace
+from ..checks.arguments import real_dtype, require_finite
+from ..signals import designs, mirror, views
+from ..signals.constellations import Constellation, geometry
+from ..signals.grid import Grid
+from ..signals.matrix2 import Matrix2
+from ..signals.noise import MIN_NO_EFF, UNHEARD_NO_EFF
+from .grid_gain import GridGain, Heard
+from .phase import PhaseLearner
+from .report import apply_matrix, checked_pair, own_noise
+
+#: These designs set each user's level in proportion to the noise that they assume on an element.
+_LEVEL_FOLLOWS_NOISE = (designs.LEAST_POWER, designs.MMSE, designs.CI_MMSE)
+#: These serve both axes of a real constellation, so its pilots tell the phase too.
+_COMPLEX = (designs.ZERO_FORCING, designs.RZF, designs.PLUG_IN)
+
+
+class Front(NamedTuple):
+    """After the whitener or the combiner, each [B, users, S or 1, N or 1]."""
+
+    z: Array
+    covariance: Matrix2  #: of its noise, where a silent element has a unit one
+    assumed: Matrix2  #: what the design takes that to be
+    audible: Array
+    valid: Array
+
+
+class GridReceiver:
+    """Undoes what ``GridPrecoder`` and the channel did, for pilots of either kind or none."""
+
+    def __init__(self, design: str, constellation: str | Constellation, grid: Grid) -> None:
+        self._design, points = checked_pair(design, constellation)
+        self._geometry, self._occupied = geometry(points.name), grid.occupied
+        self._columns = np.flatnonzero(grid.occupied)
+        self._places = np.maximum(np.cumsum(grid.occupied) - 1, 0)
+        pilots, is_data = [
+            v.reshape(-1, *v.shape[2:])[..., self._columns] for v in (grid.pilots, grid.is_data)
+        ]
+        self._pilots = pilots
+        self._gain = GridGain(self._design, points.name, pilots, is_data)
+        shows_phase = not self._geometry.real or self._design.criterion in _COMPLEX
+        self._phase = PhaseLearner(pilots != 0) if shows_phase and pilots.any() else None
+
+    def __call__(self, y: Array, no: Array, jam: Array = None) -> tuple[Array, Array]:
+        """``s_hat`` and ``no_eff``, shaped like ``y`` [B, G, K, S, N].
+
+        ``no`` is in float64 and shaped like ``y``, and so is ``jam`` before its [2, 2] or [4, 4].
+        Any of their axes may be 1.
+        """
+        designs.refuse_whitening(self._design.name)
+        xp, shape = namespace(y), y.shape[1:]
+
+        def by_user(values: Array) -> Array:
+            rest = tuple(values.shape[3:])
+            values = xp.broadcast_to(values, (xp.shape(y)[0], *shape[:2], *rest))
+            return xp.reshape(values, (-1, shape[0] * shape[1], *rest))
+
+        finite = by_user(require_finite(xp, "y", y))
+        samples = by_user(y) if xp.is_eager() else xp.where(finite, by_user(y), 0)
+        if mirror.uses_pairs(self._design, jam):
+            front = self._combine(xp, samples, no, jam, by_user)
+        else:
+            front = self._whiten(
+                xp, samples, no, None if jam is None else jam[..., :2, :2], by_user
+            )
+
+        gain, no_eff = self._gain(xp, self._heard(xp, front))
+        no_eff = xp.clip(no_eff, MIN_NO_EFF, UNHEARD_NO_EFF)
+        if not xp.is_eager():
+            valid = xp.all(front.valid, axis=(2, 3)) & xp.all(finite, axis=(2, 3))
+            gain = xp.where(valid[..., None, None], gain, 0.0)
+            no_eff = xp.where(valid[..., None, None], no_eff, UNHEARD_NO_EFF)
+        dtype = real_dtype(xp, y)
+        s_hat = front.z * xp.astype(xp.astype(gain, dtype), y.dtype)
+
+        def on_grid(values: Array, on_guards: float) -> Array:
+            if not self._is_full:
+                values = xp.take(values, xp.asarray(self._places, y), axis=3)
+                values = xp.where(xp.asarray(self._occupied, y), values, on_guards)
+            return xp.reshape(values, (-1, *shape))
+
+        return on_grid(s_hat, 0.0), on_grid(xp.astype(no_eff, dtype), UNHEARD_NO_EFF)
+
+    @property
+    def _is_full(self) -> bool:
+        return len(self._columns) == len(self._occupied)
+
+    def _used(self, xp: Namespace, values: Array) -> Array:
+        """Without the guards."""
+        if self._is_full or values.shape[3] == 1:
+            return values
+        return xp.take(values, xp.asarray(self._columns, values), axis=3)
+
+    def _combine(self, xp: Namespace, y: Array, no: Array, jam: Array, by_user: Array) -> Front:
+        combiner = mirror.combiner(xp, self._occupied, no, jam)
+        combiner = mirror.Combiner(*[by_user(part) for part in combiner])
+        z, variance, valid = [
+            self._used(xp, v) for v in (combiner.apply(xp, y), combiner.variance, combiner.valid)
+        ]
+        audible = variance > 0
+        covariance = Matrix2.diagonal(xp.where(audible, variance, 1.0))
+        z = xp.complex(z, xp.zeros_like(z))
+        return Front(z, covariance, covariance, xp.astype(audible, xp.float64), valid)
+
+    def _whiten(self, xp: Namespace, y: Array, no: Array, jam: Array, by_user: Array) -> Front:
+        sizes = xp.shape(no if jam is None else no + jam[..., 0, 0])
+        noise, valid = own_noise(xp, no, jam, sizes)
+        view = self._design.view(noise)
+
+        def placed(values: Array) -> Array:
+            return self._used(xp, by_user(xp.reshape(values, sizes)))
+
+        y, total, assumed = (
+            self._used(xp, y),
+            *[
+                Matrix2(*[placed(entry) for entry in matrix])
+                for matrix in (noise.total, view.assumed)
+            ],
+        )
+        whitener = None if view.whitener is None else Matrix2(*[placed(v) for v in view.whitener])
+        if self._phase is not None:
+            y, total = self._turn_back(xp, self._phase, y, total, whitener, assumed)
+        if whitener is not None:
+            y, total = apply_matrix(xp, whitener, y), whitener.transform(total)
+        return Front(y, total, assumed, placed(noise.audible), placed(valid))
+
+    def _turn_back(
+        self,
+        xp: Namespace,
+        learn: PhaseLearner,
+        y: Array,
+        total: Matrix2,
+        whitener: Matrix2 | None,
+        assumed: Matrix2,
+    ) -> tuple[Array, Matrix2]:
+        """The channel turns the signal and not the jamming, so this comes before the whitener."""
+        sent = xp.astype(xp.asarray(self._pilots, y), y.dtype)
+        if whitener is not None:
+            sent = apply_matrix(xp, whitener.inverse(), sent)
+        weight = xp.astype(1 / xp.sqrt(total.trace()), real_dtype(xp, y))
+        phase = learn(xp, xp.stop_gradient(y * xp.conj(sent) * xp.astype(weight, y.dtype)))
+        if xp.is_eager() and not xp.any(phase != 0):
+            return y, total
+        phase = xp.astype(phase, xp.float64)
+        cos, sin = xp.cos(phase), xp.sin(phase)
+        back = Matrix2(cos, sin, -sin, cos)
+        return apply_matrix(xp, back, y), back.transform(total)
+
+    def _heard(self, xp: Namespace, front: Front) -> Heard:
+        """Adds the spread on which the design has built each element's level."""
+        shape, assumed = self._geometry, front.assumed
+        spread = xp.sqrt(assumed.xx)
+        if self._design.view is views.non_circular:
+            entries = xp.stack([assumed.xx, assumed.xy, assumed.yy], axis=4)[..., None]
+            spreads = xp.sqrt(xp.sum(entries * xp.asarray(shape.quadratic, entries), axis=4))
+            spread = xp.mean(spreads, axis=4) if shape.psk else xp.max(spreads, axis=4)
+        spread = xp.stop_gradient(xp.where(spread > 0, spread, 1.0))
+        follows = self._design.criterion in _LEVEL_FOLLOWS_NOISE
+        ellipse = None
+        if self._design.view is views.non_circular and shape.psk:
+            ellipse = Matrix2(*[xp.stop_gradient(entry) / spread**2 for entry in assumed])
+        variances = [front.covariance.xx, front.covariance.yy][: shape.axes]
+        return Heard(
+            xp.stop_gradient(front.z),
+            [xp.stop_gradient(variance) * front.audible for variance in variances],
+            spread if follows else xp.ones_like(spread),
+            1 / spread if follows else spread,
+            ellipse,
+        )

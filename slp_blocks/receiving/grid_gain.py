@@ -1,0 +1,136 @@
+"""From a grid's whitened samples to each element's gain: a first guess, and then the field."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends import Array, Namespace
+from ..signals import designs
+from ..signals.matrix2 import Matrix2
+from .field import LEAST_VARIANCE, Field, FieldLearner, Samples
+from .gain import SHORTEST, TINY, GainLearner
+from .priors import prior
+from .smoothing import Smoother
+
+#: The first guess looks at no more data elements than this.
+GUESS_FROM = 512
+#: The variance of a folded sample over its squared mean, for any constellation and SNR at most.
+SCATTER = 0.4
+#: The prior chance of one gain for the whole grid.
+_FLAT = {designs.LEAST_POWER: 0.9999, designs.LARGEST_MARGIN: 0.9999, designs.PLUG_IN: 0.99}
+
+
+class Heard(NamedTuple):
+    """Each array is [B, users, S or 1, N or 1], over the occupied subcarriers."""
+
+    z: Array
+    variances: list[Array]  #: of the reported noise, along each axis of the constellation
+    unit: Array  #: the amplitude is smooth in this unit
+    trend: Array  #: but for a part in proportion to this, such as a fixed margin
+    ellipse: Matrix2 | None  #: where each PSK boundary is kept at a distance of its own
+
+
+class GridGain:
+    """``pilots`` and ``is_data`` are [users, S, N]."""
+
+    def __init__(
+        self, design: designs.Design, constellation: str, pilots: np.ndarray, is_data: np.ndarray
+    ) -> None:
+        belief, self._shape = prior(design), is_data.shape
+        fewest = int(is_data.sum(axis=(1, 2)).min())
+        if fewest < SHORTEST:
+            raise ValueError(
+                f"resource_grid gives a user {fewest} data elements, but its gain is learned from "
+                f"at least {SHORTEST}. Use a larger grid, or apply the precoder's rx."
+            )
+        self._guess = GainLearner(constellation, belief)
+        folding = self._folding = self._guess.folding
+        self._learn = FieldLearner(
+            folding.levels, belief.share, self._shape[1:], _FLAT.get(design.criterion, 0.2)
+        )
+        self._envelope = None if belief.overshoots else Smoother(1, self._shape[2], 0.2)
+
+        size, picks = is_data[0].size, np.linspace(0, fewest - 1, min(fewest, GUESS_FROM))
+        picked = np.array([np.flatnonzero(mask)[picks.round().astype(int)] for mask in is_data])
+        starts = size * np.arange(len(is_data) * folding.axes).reshape(-1, folding.axes, 1)
+        self._picked = (starts + picked[:, None]).reshape(len(is_data), -1)
+
+        # A plug-in's pilots are those of rzf, whose level need not be that of its data.
+        sent = pilots * (design.criterion is not designs.PLUG_IN) / folding.distance
+        sent = sent.real if folding.axes == 1 else sent
+        energy = np.where(np.abs(sent) > 1e-3, np.abs(sent) ** 2, 0)
+        inverse = np.conj(sent) * (energy > 0) / np.where(energy > 0, energy, 1)
+        if folding.sectors:
+            energy = energy * folding.distance**2
+        tables = is_data, energy, inverse.real, inverse.imag
+        self._tables = [np.asarray(table, np.float32) for table in tables]
+
+    def __call__(self, xp: Namespace, heard: Heard) -> tuple[Array, Array]:
+        """The gain that brings ``heard.z`` onto the constellation, and ``no_eff``, in float64."""
+        folding, (users, symbols, carriers) = self._folding, self._shape
+        batch = xp.shape(heard.z)[0]
+
+        def column(values: Array) -> Array:
+            """To float32 [U, 1, S, N]."""
+            values = xp.broadcast_to(xp.astype(values, xp.float32), (batch, *self._shape))
+            return xp.reshape(values, (-1, 1, symbols, carriers))
+
+        # Samples of any size must fit single precision, squared too.
+        parts = [xp.astype(f(heard.z), xp.float64) / heard.unit for f in (xp.real, xp.imag)]
+        variances = [variance / heard.unit**2 for variance in heard.variances]
+        size = xp.mean(xp.abs(parts[0]), axis=(2, 3), keepdims=True) + TINY
+        size = size + xp.sqrt(xp.mean(variances[0], axis=(2, 3), keepdims=True))
+        re, im = [column(part / size) for part in parts]
+        reported = xp.concat([column(variance / size**2) for variance in variances], axis=1)
+        is_data, energy, along, across = [column(xp.asarray(t, re)) for t in self._tables]
+
+        ellipse = None if heard.ellipse is None else Matrix2(*[column(v) for v in heard.ellipse])
+        folded = folding.fold(xp, re, im, ellipse)
+        if ellipse is not None:
+            reported = xp.mean(reported, axis=1, keepdims=True) + xp.zeros_like(reported)
+        amplitude, extra = self._first_guess(xp, folded, is_data, reported)
+        pilots, distance, axis_variance = re * along - im * across, folding.distance, reported
+        if folding.sectors:  # Only the radius is used, as one axis with one level.
+            folded = xp.mean(folded, axis=1, keepdims=True) / distance
+            axis_variance = xp.mean(reported, axis=1, keepdims=True)
+            amplitude, pilots, distance = amplitude / distance, pilots / distance, 1.0
+
+        trend = None
+        if math.prod(heard.trend.shape[2:]) > 1:
+            trend = column(heard.trend / xp.mean(heard.trend, axis=(2, 3), keepdims=True) - 1)
+        scale = xp.mean(amplitude, axis=(2, 3), keepdims=True)
+        floored = xp.clip(axis_variance / scale**2, LEAST_VARIANCE, None)
+        samples = Samples(folded / scale, is_data, floored, pilots / scale, energy, trend)
+        field = self._learn(xp, samples, Field(amplitude / scale, extra / scale**2, 0.0))
+
+        variance = xp.mean(reported, axis=1, keepdims=True) / scale**2 + field.extra + field.doubt
+        gain = distance / field.amplitude
+        gain, no_eff = [
+            xp.astype(xp.reshape(values, (-1, users, symbols, carriers)), xp.float64)
+            for values in (gain / scale, 2 * variance * gain * gain)
+        ]
+        return gain / (size * heard.unit), no_eff
+
+    def _first_guess(
+        self, xp: Namespace, folded: Array, is_data: Array, reported: Array
+    ) -> tuple[Array, Array]:
+        """The amplitude and the extra noise, as if the grid were one block under its envelope."""
+        envelope = xp.ones_like(folded[:, :1, :1, :1])
+        if self._envelope is not None:
+            counts = xp.sum(is_data, axis=2, keepdims=True)
+            sums = xp.sum(xp.mean(folded, axis=1, keepdims=True) * is_data, axis=2, keepdims=True)
+            mean = xp.sum(sums, axis=3, keepdims=True) / xp.sum(counts, axis=3, keepdims=True)
+            means = xp.where(counts > 0, sums / xp.clip(counts, 1.0, None), mean + 0 * sums)
+            noise = SCATTER / self._folding.axes / xp.mean(counts, axis=3, keepdims=True)
+            envelope = xp.exp(self._envelope(xp, xp.log(xp.clip(means, 1e-6, None)), noise)[0])
+        flat = xp.reshape(folded / envelope, (-1, self._shape[0] * math.prod(folded.shape[1:])))
+        flat = xp.take(flat, xp.asarray(self._picked, flat), axis=1)
+        known = xp.mean(reported / envelope**2, axis=(1, 2, 3))[:, None]
+        known = xp.astype(known, xp.float64)
+        guess = self._guess(xp, xp.reshape(flat, (-1, self._picked.shape[1])), xp.sqrt(known))
+        amplitude, extra = [
+            xp.astype(xp.clip(values, least, None), xp.float32)[..., None, None]
+            for values, least in ((guess[0], 1e-6), (guess[1] - known, 0.0))
+        ]
+        return amplitude * envelope, extra * envelope**2
