@@ -113,7 +113,8 @@ def precoded(
     def through_filter(h: Array) -> Array:
         mmse = Filter(xp, h, whitener, ridge, axes)
         amplitude = symbols.problems(weight / gain) / mmse.self_gain
-        return multiply(xp, mmse.matrix, pilots.values * xp.astype(amplitude, h.dtype)[..., None])
+        amplitude = xp.astype(amplitude, pilots.values.dtype)[..., None]
+        return multiply(xp, mmse.matrix, pilots.values * amplitude)
 
     x = through_filter(h)
     if design.criterion in (designs.MMSE, designs.ZERO_FORCING) and axes == task.geometry.axes:

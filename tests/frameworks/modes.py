@@ -62,4 +62,6 @@ else:
 def run(block, mode, *inputs, **options):
     """NumPy in, NumPy out."""
     out = compiled(lambda *args: block(*args), mode, **options)(*map(tensor, inputs))
+    if type(out) is tuple:
+        return tuple(map(to_numpy, out))
     return type(out)(*map(to_numpy, out)) if isinstance(out, tuple) else to_numpy(out)
