@@ -17,6 +17,12 @@ class Routine(NamedTuple):
     #: Whether ``forward`` wants NumPy arrays, and not the framework's tensors.
     on_host: bool
 
+    def export_refusal(self) -> str:
+        return (
+            f"{self.name!r} runs in Python, so an exported model cannot hold it. Export a built-in "
+            "design with solver='auto' or 'tensor'."
+        )
+
 
 #: A compiled graph can hold a name, but not a Python function.
 ROUTINES: dict[str, Routine] = {}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
+from tensorflow.python.saved_model.save_context import in_save_context
 
 from . import numpy as host
 from .bridge import Routine
@@ -24,6 +25,11 @@ matrix_transpose, permute_dims = tf.linalg.matrix_transpose, tf.transpose
 ones_like, zeros_like, stop_gradient = tf.ones_like, tf.zeros_like, tf.stop_gradient
 fft, floor, sort = tf.signal.fft, tf.floor, tf.sort
 astype, complex, is_eager = tf.cast, tf.complex, tf.executing_eagerly
+
+_TRACED_TOO_EARLY = (
+    "This concrete function calls back into slp_blocks, because it was traced before saving began. "
+    "Save a tf.function with an input_signature in its place, or give it jit_compile=True."
+)
 
 
 def asarray(value: Any, like: Any = None) -> Any:
@@ -113,8 +119,22 @@ def _under_xla() -> builtins.bool:
     return tf.__internal__.get_enclosing_xla_context() is not None
 
 
+def _exporting() -> builtins.bool:
+    """Saving traces each ``tf.function`` afresh, so a graph that has run is not affected."""
+    return not is_eager() and in_save_context()
+
+
+def _callback(function: Callable[..., Any], inputs: Sequence[Any], dtypes: Any, **kw: Any) -> Any:
+    """A call from a graph into this process, which no other process could follow."""
+    graph = tf.compat.v1.get_default_graph()
+    while isinstance(graph, tf.__internal__.FuncGraph):
+        graph.mark_as_unsaveable(_TRACED_TOO_EARLY)
+        graph = graph.outer_graph
+    return tf.numpy_function(function, inputs, dtypes, **kw)
+
+
 def host_available(x: Any) -> builtins.bool:
-    if _under_xla():
+    if _under_xla() or _exporting():
         return False
     # A graph places its tensors later, on a GPU if there is one.
     return "CPU" in x.device.upper() if x.device else not tf.config.get_visible_devices("GPU")
@@ -127,8 +147,8 @@ def notify(flag: Any, action: Callable[[], None]) -> None:
 
     if is_eager():
         host.notify(flag, action)
-    elif not _under_xla():
-        tf.cond(flag, lambda: tf.numpy_function(run, [], bool), lambda: tf.constant(False))
+    elif not (_under_xla() or _exporting()):
+        tf.cond(flag, lambda: _callback(run, [], bool), lambda: tf.constant(False))
 
 
 def when(needed: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
@@ -152,10 +172,12 @@ def _forward(routine: Routine, inputs: Sequence[Any]) -> list[Any]:
         raise ValueError(
             f"solver = {routine.name!r} cannot run under XLA. Use solver='auto' or 'tensor'."
         )
+    if _exporting():
+        raise ValueError(routine.export_refusal())
     if is_eager():
         return [asarray(y) for y in routine.forward(host, [np.asarray(x) for x in inputs])]
     layout = routine.layout(xp, inputs)
-    outputs = tf.numpy_function(
+    outputs = _callback(
         lambda *arrays: list(routine.forward(host, arrays)),
         inputs,
         [dtype for _, dtype in layout],

@@ -44,7 +44,6 @@ from torch.linalg import solve
 
 from . import numpy as host
 from .bridge import ROUTINES, Routine
-from .numpy import while_loop
 
 
 def asarray(value: Any, like: Any = None) -> Any:
@@ -73,6 +72,8 @@ def matrix_transpose(x: Any) -> Any:
 
 
 def take(x: Any, indices: Any, axis: int) -> Any:
+    if indices.ndim == 0:  # As an index it would become a Python number, which no export can trace.
+        return x.index_select(axis, indices[None]).squeeze(axis)
     return x[(slice(None),) * (axis % x.ndim) + (indices,)]
 
 
@@ -106,7 +107,20 @@ def is_eager() -> builtins.bool:
 
 
 def host_available(x: Any) -> builtins.bool:
-    return x.device.type == "cpu"
+    return x.device.type == "cpu" and not torch.compiler.is_exporting()
+
+
+def while_loop(go_on: Callable[..., Any], step: Callable[..., Any], state: Sequence[Any]) -> Any:
+    if not torch.compiler.is_exporting():
+        return host.while_loop(go_on, step, state)
+
+    # torch's loop wants tensors that share no memory, with the same strides in each round.
+    def fresh(values: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple([x.clone(memory_format=torch.contiguous_format) for x in values])
+
+    return torch.while_loop(
+        lambda *old: go_on(*old).clone(), lambda *old: fresh(step(*old)), fresh(state)
+    )
 
 
 def when(needed: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
@@ -168,4 +182,9 @@ _forward.register_autograd(_gradient, setup_context=_remember)
 
 
 def call(routine: Routine, inputs: Sequence[Any]) -> Sequence[Any]:
-    return _forward(routine.name, list(inputs))
+    if not torch.compiler.is_exporting():
+        return _forward(routine.name, list(inputs))
+    # Only a process that has imported this module would know the custom operator.
+    if routine.on_host:
+        raise ValueError(routine.export_refusal())
+    return routine.forward(sys.modules[__name__], [x.detach() for x in inputs])
