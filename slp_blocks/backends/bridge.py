@@ -16,11 +16,16 @@ class Routine(NamedTuple):
     layout: Callable[..., Sequence[tuple[tuple[Any, ...], Any]]]
     #: Whether ``forward`` wants NumPy arrays, and not the framework's tensors.
     on_host: bool
+    #: The plug-in that it runs. Otherwise it is the solver called ``name``.
+    design: str | None = None
 
-    def export_refusal(self) -> str:
+    def refusal(self, where: str) -> str:
+        """For a routine ``on_host``, in a mode that cannot call Python."""
+        if self.design is None:
+            return f"solver = {self.name!r} cannot run {where}. Use solver='auto' or 'tensor'."
         return (
-            f"{self.name!r} runs in Python, so an exported model cannot hold it. Export a built-in "
-            "design with solver='auto' or 'tensor'."
+            f"design = {self.design!r} is a NumPy plug-in, which cannot run {where}. Run it "
+            "eagerly or in a tf.function without jit_compile, or use a built-in design."
         )
 
 

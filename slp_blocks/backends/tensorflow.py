@@ -169,11 +169,9 @@ def _forward(routine: Routine, inputs: Sequence[Any]) -> list[Any]:
     if not routine.on_host:
         return list(routine.forward(xp, inputs))
     if _under_xla():
-        raise ValueError(
-            f"solver = {routine.name!r} cannot run under XLA. Use solver='auto' or 'tensor'."
-        )
+        raise ValueError(routine.refusal("under XLA"))
     if _exporting():
-        raise ValueError(routine.export_refusal())
+        raise ValueError(routine.refusal("in an exported model"))
     if is_eager():
         return [asarray(y) for y in routine.forward(host, [np.asarray(x) for x in inputs])]
     layout = routine.layout(xp, inputs)

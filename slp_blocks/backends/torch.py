@@ -186,5 +186,5 @@ def call(routine: Routine, inputs: Sequence[Any]) -> Sequence[Any]:
         return _forward(routine.name, list(inputs))
     # Only a process that has imported this module would know the custom operator.
     if routine.on_host:
-        raise ValueError(routine.export_refusal())
+        raise ValueError(routine.refusal("in an exported model"))
     return routine.forward(sys.modules[__name__], [x.detach() for x in inputs])

@@ -7,6 +7,6 @@ from .air import Channel, ImproperJammer
 from .air import JammerCovariance as JammerCovariance
 from .modem import Demapper, Mapper
 from .precoder import Precoder
-from .receivers import Equalizer
+from .receivers import Equalizer, Receiver
 
-__all__ = ["Channel", "Demapper", "Equalizer", "ImproperJammer", "Mapper", "Precoder"]
+__all__ = ["Channel", "Demapper", "Equalizer", "ImproperJammer", "Mapper", "Precoder", "Receiver"]

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..backends import Array
+from ..checks.variables import tensor_of
 from ..signals.channel import transmit
 from ..signals.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
-from .base import Layer, RandomLayer, broadcast, tensor
+from .base import Layer, RandomLayer, broadcast
 from .framework import keras, register, xp
 
 
@@ -17,19 +20,30 @@ class Channel(RandomLayer):
         super().__init__({}, seed, **kwargs)
 
     def call(self, x: Array, h: Array, no: Array) -> Array:
-        return transmit(self._signal("x", x), h, tensor(no), self._normal)
+        return transmit(self._signal("x", x), h, tensor_of(no), self._normal)
 
     def compute_output_spec(self, x: Any, h: Any, no: Any) -> Any:
         batch, time = broadcast(h.shape[:-2], x.shape), x.shape[len(h.shape) - 1 :]
         return keras.KerasTensor((*batch, h.shape[-2], *time), self._complex)
 
 
+_SETTINGS = ("power", "impropriety", "angle")
+
+
 def _jammer(settings: dict[str, Any], like: Array) -> tuple[Array, Array]:
     """The power and Q of a jammer's settings."""
-    power, impropriety, angle = [
-        xp.asarray(tensor(settings[name]), like) for name in ("power", "impropriety", "angle")
-    ]
+    power, impropriety, angle = [xp.asarray(tensor_of(settings[n]), like) for n in _SETTINGS]
     return power, improper_covariance(impropriety, angle)
+
+
+def _pair(layer: Layer, layers: list[Any]) -> list[Layer]:
+    """A jammer and its covariance, which a file of format 1 links only by their equal settings."""
+    kind = JammerCovariance if isinstance(layer, ImproperJammer) else ImproperJammer
+    for other in layers:
+        free = isinstance(other, kind) and other._maybe_format_1 and not other.weights
+        if free and all(np.array_equal(other._settings[n], layer._settings[n]) for n in _SETTINGS):
+            return [layer, other]
+    return [layer]
 
 
 @register
@@ -46,10 +60,21 @@ class JammerCovariance(Layer):
     def compute_output_spec(self, h_jam: Any) -> Any:
         return keras.KerasTensor((*h_jam.shape, 2, 2), self._real)
 
+    def load_own_variables(self, store: Any) -> None:
+        # Saved once, it comes back twice: in the model and in its jammer. One finds no weights.
+        if len(store.keys()) > 0:
+            super().load_own_variables(store)
+
+    def _sharers(self, layers: list[Any]) -> list[Layer]:
+        return _pair(self, layers)
+
 
 @register
 class ImproperJammer(RandomLayer):
-    """``(y, h_jam)`` to ``y`` plus fresh jamming. ``power`` is linear, ``angle`` in radians."""
+    """``(y, h_jam)`` to ``y`` plus fresh jamming.
+
+    ``power`` is linear, and ``angle`` is in radians. They and ``impropriety`` may be variables.
+    """
 
     def __init__(
         self,
@@ -59,10 +84,10 @@ class ImproperJammer(RandomLayer):
         seed: int | None = None,
         **kwargs: Any,
     ) -> None:
-        check_jammer(tensor(power), tensor(impropriety), tensor(angle))
+        check_jammer(tensor_of(power), tensor_of(impropriety), tensor_of(angle))
         settings = {"power": power, "impropriety": impropriety, "angle": angle}
         super().__init__(settings, seed, **kwargs)
-        self._covariance = JammerCovariance(**settings, dtype=self._real)
+        self._covariance = JammerCovariance(**settings, dtype=self._real, trainable=self.trainable)
 
     def covariance(self, h_jam: Array) -> Array:
         """``jam`` [..., K, 2, 2] for a precoder."""
@@ -74,3 +99,10 @@ class ImproperJammer(RandomLayer):
 
     def compute_output_spec(self, y: Any, h_jam: Any) -> Any:
         return keras.KerasTensor(broadcast(y.shape, h_jam.shape), self._complex)
+
+    def _sharers(self, layers: list[Any]) -> list[Layer]:
+        return _pair(self, layers)
+
+    def _follow(self, found: dict[str, Any]) -> None:
+        self._take(found)
+        self._covariance._take(found)

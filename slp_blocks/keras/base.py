@@ -1,24 +1,23 @@
 """What the layers share: precision, settings, randomness and symbolic shapes."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ..backends import Array, namespace
+from ..backends import Array
 from ..checks.arguments import complex_array
+from ..checks.variables import refuse_variable
+from . import rebuilding, variables
 from .framework import keras, xp
 
-
-def tensor(value: Any) -> Any:
-    """A Keras variable's own tensor, which gradients flow to. Other values stay as they are."""
-    return value.value if isinstance(value, keras.Variable) else value
+#: The key under which a config describes the settings that are variables.
+_VARIABLES = "_variables"
 
 
-def _storable(value: Any) -> Any:
-    if value is None or isinstance(value, str):
-        return value
-    value = tensor(value)
-    return np.asarray(namespace(value).to_numpy(value)).tolist()
+def shape_of(value: Any) -> tuple[Any, ...]:
+    """Of a symbolic tensor or of what stands in its place."""
+    return tuple(value.shape if hasattr(value, "shape") else np.shape(value))
 
 
 def broadcast(*shapes: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -31,28 +30,118 @@ def broadcast(*shapes: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 class Layer(keras.layers.Layer):
-    """Works in double precision if its ``dtype`` is float64, else in single."""
+    """Works in double precision if its ``dtype`` is float64, else in single.
+
+    ``settings`` are the subclass's arguments. Those that are variables become its weights.
+    """
 
     def __init__(self, settings: dict[str, Any], **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self._settings = settings
         # Keras would round NumPy input to float32, and refuse a plain number for ``no``.
         self._convert_input_args, self._allow_non_tensor_positional_args = False, True
         double = self.compute_dtype == "float64"
         self._real = "float64" if double else "float32"
         self._complex = "complex128" if double else "complex64"
+        self.dtype_policy = self._real  # A mixed policy would round the variables to 16 bits.
+        # In a dict of the layer's own, Keras would replace lists by its wrappers.
+        self._given = SimpleNamespace()
+        self._followed: dict[str, Any] = {}
+        self._maybe_format_1 = False
+        self._take(settings)
         self.built = True
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return vars(self._given)
+
+    def _take(self, settings: dict[str, Any]) -> None:
+        for name, value in settings.items():
+            self._settings[name] = value = variables.as_weight(value)
+            if isinstance(value, keras.Variable):
+                self._followed[name] = value
+        if not self.trainable:
+            self.trainable = False  # Passes it on to the variables.
+        self._post_build()  # Makes them parameters, whose gradients torch clears at each step.
 
     def _signal(self, name: str, value: Array) -> Array:
         return xp.astype(complex_array(xp, name, value), getattr(xp, self._complex))
 
+    def _stored(self, value: Any) -> Any:
+        plain = value is None or isinstance(value, str)
+        return value if plain else variables.numbers(value).tolist()
+
     def get_config(self) -> dict[str, Any]:
-        stored = {name: _storable(value) for name, value in self._settings.items()}
-        return {"name": self.name, "trainable": self.trainable, "dtype": self._real, **stored}
+        config = {"name": self.name, "trainable": self.trainable, "dtype": self._real}
+        config |= {name: self._stored(value) for name, value in self._settings.items()}
+        # What is frozen only with the layer must thaw with it.
+        frozen = [] if self.trainable else [id(v) for v in self._trainable_variables]
+        described = {
+            name: variables.describe(variable, variable.trainable or id(variable) in frozen)
+            for name, variable in self._followed.items()
+        }
+        return config | ({_VARIABLES: described} if described else {})
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> "Layer":
+        config, shared = dict(config), rebuilding.shared_variables()
+        described = config.pop(_VARIABLES, {})
+        for name, description in described.items():
+            if description["id"] not in shared:
+                shared[description["id"]] = variables.rebuild(config[name], description)
+            config[name] = shared[description["id"]]
+        layer = cls(**config)
+        layer._maybe_format_1 = not described
+        return layer
+
+    def save_own_variables(self, store: Any) -> None:
+        """By name, since Keras's order changes when a variable is frozen."""
+        if len(self._followed) < len(self._trainable_variables + self._non_trainable_variables):
+            super().save_own_variables(store)  # A subclass has added weights.
+            return
+        for name, variable in self._followed.items():
+            store[name] = variable
+
+    def load_own_variables(self, store: Any) -> None:
+        keys = set(store.keys())
+        if keys and keys == set(self._followed):
+            for name, variable in self._followed.items():
+                variable.assign(store[name])
+        elif not ("0" in keys and self._maybe_format_1 and self._revive(store)):
+            super().load_own_variables(store)
+
+    def _revive(self, store: Any) -> bool:
+        """Makes variables of the settings that a file of format 1 has weights for."""
+        stored = [np.asarray(store[str(i)]) for i in range(len(store.keys()))]
+        settings = {name: value for name, value in self._settings.items() if name != "seed"}
+        found = {} if self.weights else variables.recognise(self.name, settings, stored)
+        if not found:
+            return False
+        models = rebuilding.models_being_loaded()
+        for layer in self._sharers([layer for model in models for layer in _graph(model)]):
+            layer._follow(found)
+        for model in models:
+            if model.compiled:  # Its optimiser was built before the variables existed.
+                model.compile_from_config(model.get_compile_config())
+        return True
+
+    def _sharers(self, layers: list[Any]) -> list["Layer"]:
+        """This layer, and those of the model's ``layers`` that had the same variables."""
+        return [self]
+
+    def _follow(self, found: dict[str, Any]) -> None:
+        self._take(found)
+
+
+def _graph(model: Any) -> list[Any]:
+    """Its layers and those of the models in it, without the layers that are part of a layer."""
+    if not isinstance(model, keras.Model):
+        return [model]
+    return [layer for part in model.layers for layer in _graph(part)]
 
 
 class RandomLayer(Layer):
     def __init__(self, settings: dict[str, Any], seed: int | None, **kwargs: Any) -> None:
+        refuse_variable("seed", seed, "Give a whole number.")
         super().__init__({**settings, "seed": seed}, **kwargs)
         self.seed_generator = keras.random.SeedGenerator(seed)
 

@@ -4,9 +4,10 @@ from typing import Any
 
 from ..backends import Array
 from ..checks.errors import choose
+from ..checks.variables import refuse_variable, tensor_of
 from ..signals.constellations import LLR_METHODS
 from ..signals.constellations import constellation as find_constellation
-from .base import Layer, tensor
+from .base import Layer
 from .framework import keras, register, xp
 
 
@@ -36,12 +37,13 @@ class Demapper(Layer):
     ) -> None:
         points = find_constellation(constellation)
         method = choose("method", method, LLR_METHODS)
+        refuse_variable("hard_out", hard_out, "Give True or False.")
         settings = {"constellation": points.name, "method": method, "hard_out": hard_out}
         super().__init__(settings, **kwargs)
         self._points = points
 
     def call(self, y: Array, no_eff: Array) -> Array:
-        llr = self._points.llr(self._signal("y", y), tensor(no_eff), self._settings["method"])
+        llr = self._points.llr(self._signal("y", y), tensor_of(no_eff), self._settings["method"])
         return xp.astype(llr > 0, llr.dtype) if self._settings["hard_out"] else llr
 
     def compute_output_spec(self, y: Any, no_eff: Any) -> Any:

@@ -3,8 +3,10 @@
 from typing import Any
 
 from ..backends import Array
+from ..checks.variables import tensor_of
 from ..receiving.equalizer import equalize
-from .base import Layer, broadcast
+from ..receiving.receiver import receiver
+from .base import Layer, broadcast, shape_of
 from .framework import keras, register
 
 
@@ -20,3 +22,24 @@ class Equalizer(Layer):
 
     def compute_output_spec(self, y: Any, rx: Any) -> Any:
         return keras.KerasTensor(broadcast(y.shape, rx.shape[:-2]), self._complex)
+
+
+@register
+class Receiver(Layer):
+    """:func:`slp_blocks.receiver` as a layer: ``(y, no, jam=None)`` to ``s_hat`` and ``no_eff``."""
+
+    def __init__(self, design: str, constellation: str, **kwargs: Any) -> None:
+        core = receiver(design, constellation)
+        names = {"design": core.design, "constellation": core.constellation.name}
+        super().__init__(names, **kwargs)
+        self._receiver = core
+
+    def call(self, y: Array, no: Array, jam: Array = None) -> tuple[Array, Array]:
+        return self._receiver(self._signal("y", y), tensor_of(no), tensor_of(jam))
+
+    def compute_output_spec(self, y: Any, no: Any, jam: Any = None) -> tuple[Any, Any]:
+        users = broadcast(y.shape[:-1], shape_of(no), shape_of(jam))
+        return (
+            keras.KerasTensor((*users, y.shape[-1]), self._complex),
+            keras.KerasTensor((*users, 1), self._real),
+        )

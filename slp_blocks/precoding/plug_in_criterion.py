@@ -61,7 +61,8 @@ class PlugInCriterion:
         # A compiled graph knows a routine by its name, and two blocks may differ in arguments.
         name = f"{design.name} #{next(_SERIAL)}"
         backward = partial(_backward, design.name)
-        self._routine = register(Routine(name, forward, backward, _layout, on_host=True))
+        routine = Routine(name, forward, backward, _layout, on_host=True, design=design.name)
+        self._routine = register(routine)
         weakref.finalize(self, ROUTINES.pop, name)
 
     def __call__(self, task: Task, view: View, settings: Settings) -> Plan:

@@ -57,3 +57,18 @@ def test_array_arguments_survive_the_config():
     copy = keras.saving.deserialize_keras_object(keras.saving.serialize_keras_object(layer))
     expected = slp.precoder("nc-slp", "qpsk", **arguments)(*link()).x
     assert relative(keras.ops.convert_to_numpy(copy(*link()).x), expected) < 1e-12
+
+
+def test_a_receiver_under_channel_error_is_the_cores():
+    s, h, no, jam = link("16qam", length=50)
+    y = h @ slp.precoder("pw-blp", "16qam", power=3e3)(s, h, no, jam, 1e-3).x
+    given = [keras.Input(array.shape[1:], dtype=str(array.dtype)) for array in (s, h, no, jam, y)]
+    precoder = layers.Precoder("pw-blp", "16qam", power=3e3, dtype="float64")
+    x = precoder(*given[:4], csi_error=1e-3).x
+    s_hat, no_eff = layers.Receiver("pw-blp", "16qam", dtype="float64")(given[4], *given[2:4])
+    model = keras.models.clone_model(keras.Model(given, [x, s_hat, no_eff]))
+    assert model.output_shape == [(None, 4, 50), (None, 3, 50), (None, 3, 1)]
+    x, *found = map(keras.ops.convert_to_numpy, model([s, h, no, jam, y]))
+    assert relative(h @ x, y) < 1e-9
+    for a, b in zip(found, slp.receiver("pw-blp", "16qam")(y, no, jam), strict=True):
+        assert relative(a, b) < 1e-3
