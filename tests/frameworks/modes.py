@@ -17,6 +17,10 @@ if ON_TORCH:
     def variable(value):
         return torch.nn.Parameter(tensor(value))
 
+    def assign(target, value):
+        with torch.no_grad():
+            target.fill_(value)
+
     def compiled(function, mode, backend="aot_eager"):
         """Code generation takes seconds per graph, so only some tests ask for "inductor"."""
         if mode == "eager":
@@ -42,6 +46,9 @@ else:
 
     def variable(value):
         return tf.Variable(np.asarray(value))
+
+    def assign(target, value):
+        target.assign(value)
 
     def compiled(function, mode, backend=None):
         return function if mode == "eager" else tf.function(function, jit_compile=mode == "xla")
