@@ -158,6 +158,9 @@ def when(needed: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
 
 
 def while_loop(go_on: Callable[..., Any], step: Callable[..., Any], state: Sequence[Any]) -> Any:
+    if is_eager():
+        return host.while_loop(go_on, step, state)
+
     def keep_shapes(*old: Any) -> Any:
         return [tf.ensure_shape(a, b.shape) for a, b in zip(step(*old), old, strict=True)]
 

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Namespace, namespace
+from .variables import refuse_variable
 
 
 def _convert(xp: Namespace, name: str, value: Any, like: Array) -> Array:
     if isinstance(value, (int, float)) or (xp is not namespace() and namespace(value) is xp):
         return xp.asarray(value, like)
+    if isinstance(value, (list, tuple)):
+        refuse_variable(name, value, "Give one variable that holds all entries.")
     try:
         array = namespace(value).to_numpy(value)
     except ValueError:
@@ -74,6 +77,7 @@ def number(name: str, value: Any, good: Callable[[float], bool], rule: str) -> f
     """``value`` as a float, if it is one finite real number that is ``good``."""
     single = value
     if not isinstance(value, numbers.Real) and getattr(value, "shape", None) == ():
+        refuse_variable(name, value, "Give a plain number.")
         single = namespace(value).to_numpy(value).item()
     real = isinstance(single, numbers.Real) and not isinstance(single, bool)
     if not (real and abs(single) <= sys.float_info.max and good(single)):

@@ -86,8 +86,10 @@ class ImproperJammer(RandomLayer):
     ) -> None:
         check_jammer(tensor_of(power), tensor_of(impropriety), tensor_of(angle))
         settings = {"power": power, "impropriety": impropriety, "angle": angle}
-        super().__init__(settings, seed, **kwargs)
-        self._covariance = JammerCovariance(**settings, dtype=self._real, trainable=self.trainable)
+        super().__init__(settings, seed, **kwargs | {"trainable": True})
+        self._covariance = JammerCovariance(**settings, dtype=self._real)
+        if not kwargs.get("trainable", True):  # Only now, so that both layers can thaw them.
+            self.trainable = False
 
     def covariance(self, h_jam: Array) -> Array:
         """``jam`` [..., K, 2, 2] for a precoder."""

@@ -88,7 +88,8 @@ class Layer(keras.layers.Layer):
         for name, description in described.items():
             if description["id"] not in shared:
                 shared[description["id"]] = variables.rebuild(config[name], description)
-            config[name] = shared[description["id"]]
+            config[name] = variable = shared[description["id"]]
+            variable.trainable = description["trainable"]  # An earlier layer may have frozen it.
         layer = cls(**config)
         layer._maybe_format_1 = not described
         return layer

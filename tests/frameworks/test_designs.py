@@ -41,9 +41,13 @@ def test_rzf_is_sionnas():
 
 @pytest.mark.parametrize(
     ("design", "arguments", "mode"),
-    [("rzf", {"power": 50.0}, MODES[1]), ("pw-slp", {"target_ser": 0.01}, MODES[-1])],
+    [
+        ("rzf", {"power": 50.0}, MODES[1]),
+        # torch would unroll the search for the power, and take half a minute to trace it.
+        ("pw-slp", {"target_ser": 0.01}, "eager" if ON_TORCH else "graph"),
+    ],
 )
-def test_compiled_code_allows_for_channel_error_and_an_absent_user(design, arguments, mode):
+def test_channel_error_and_an_absent_user(design, arguments, mode):
     s, h, no, jam = link(blocks=3)
     h[1, 2], error = 0, np.array([[1e-3], [2e-3], [10.0]])
     expected = slp.precoder(design, "qpsk", **arguments)(s, h, no, jam, error)

@@ -28,7 +28,8 @@ if sys.argv[1] == "torch":
     found = [torch.export.load("model.pt2").module()(*map(torch.as_tensor, inputs)).detach()]
 else:
     import tensorflow as tf
-    found = [tf.saved_model.load("keras").serve(inputs), tf.saved_model.load("sionna").f(*inputs)]
+    model, module = map(tf.saved_model.load, ("keras", "sionna"))
+    found = [model.serve(inputs), module.f(*inputs)]
 np.save("found.npy", found)
 """
 

@@ -128,13 +128,13 @@ def test_a_variable_of_the_backend_is_followed_in_full_precision():
 
 def test_a_plug_in_is_saved_by_name_with_its_arguments(tmp_path):
     def tapered(s, h, no, jam, constellation, *, power, taper, span):
-        assert (type(taper), span) == (np.ndarray, (0, "all"))
+        assert (type(taper), span) == (np.ndarray, [0, "all"])
         return taper[:, None] * my_zf(s, h, no, jam, constellation, power=power)
 
     slp.design("tapered")(tapered)
     s, h = [keras.Input(array.shape[1:], dtype="complex64") for array in (S, H)]
     layer = layers.Precoder(
-        "tapered", "qpsk", power=keras.Variable(4.0), taper=np.arange(4.0), span=(0, "all")
+        "tapered", "qpsk", power=keras.Variable(4.0), taper=np.arange(4.0), span=[0, "all"]
     )
     copy = reloaded(keras.Model([s, h], layer(s, h, 1.0).x), tmp_path)
     copy.weights[0].assign(9.0)

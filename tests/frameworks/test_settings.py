@@ -39,8 +39,8 @@ def test_one_trace_follows_power_and_confidence(mode):
 @pytest.mark.parametrize(
     ("design", "mode"),
     [
-        *[(design, "eager") for design in ("nc-slp", "pw-ci-mmse", "pw-blp", "zf", "rzf")],
-        ("nc-msm", MODES[1]),
+        *[(design, "eager") for design in ("nc-slp", "nc-msm", "pw-ci-mmse", "zf", "rzf")],
+        ("pw-blp", MODES[1]),
     ],
 )
 def test_gradients_reach_power_and_confidence(design, mode):
