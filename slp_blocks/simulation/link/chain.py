@@ -13,6 +13,7 @@ from ..flowgraph.scenario import Scenario
 from . import channels, engines, measures
 from .draws import Draws, Stream
 from .flat import FlatLink
+from .grid import GridLink
 from .measures import RECORD
 
 __all__ = ["RECORD", "Job", "check", "simulate"]
@@ -34,18 +35,17 @@ def _reported_noise(scenario: Scenario, draws: Draws, csi_error: Array) -> Array
 
 
 def _simulate(scenario: Scenario, engine: str, draws: Draws, stored: Array) -> Array:
-    if scenario.ofdm:
-        raise ValueError("[ofdm] cannot be simulated in a flowgraph. Use OFDMPrecoder in Sionna.")
     modem, codec = engines.engine(engine, scenario.modulation, scenario.code)
     width = constellation(scenario.modulation).bits_per_symbol
-    link = FlatLink(scenario, draws, channels.true(scenario, draws, stored))
+    h, grid = channels.true(scenario, draws, stored), scenario.ofdm
+    link = GridLink(scenario, grid, draws, h) if grid else FlatLink(scenario, draws, h)
 
     sent = draws.sample(Stream.BITS, scenario.users, scenario.length * width)
     message = sent[..., : scenario.bits]
     if codec:  # Random bits fill what the codeword leaves.
         sent = np.concatenate([codec.encode(message), sent[..., codec.n :]], axis=2)
 
-    h_known, csi_error = channels.known(scenario, draws, link.h)
+    h_known, csi_error = channels.known(scenario, draws, h)
     csi_error, jam = csi_error if scenario.csi_aware else None, link.known_jam()
     out = link.precode(modem.map(sent), h_known, jam, csi_error)
     y = link.propagate(out.x)

@@ -14,7 +14,7 @@ class FlatLink:
     """From symbols [draws, K, T] to their estimates, over the true channel ``h`` [draws, K, M]."""
 
     def __init__(self, scenario: Scenario, draws: Draws, h: Array) -> None:
-        self.h, self._scenario, self._draws, self._jammers = h, scenario, draws, []
+        self._h, self._scenario, self._draws, self._jammers = h, scenario, draws, []
         for index, jammer in enumerate(scenario.jammers):
             gains = draws.gaussian(Stream.JAMMER_GAINS, scenario.users, index=index)
             q = improper_covariance(jammer.impropriety, jammer.angle)
@@ -42,7 +42,7 @@ class FlatLink:
 
     def propagate(self, x: Array) -> Array:
         y = self._disturbance(self._scenario.length, Stream.NOISE, Stream.JAMMING)
-        y += self.h @ x
+        y += self._h @ x
         return y
 
     def equalize(self, y: Array, out: Precoded) -> tuple[Array, Array]:

@@ -56,9 +56,8 @@ class GridJamming:
                 q = improper_covariance(jammer.impropriety, jammer.angle)
                 unit = np.ones((len(draws), 1))
                 sent = draw_jamming(xp, unit, jammer.power, q, math.prod(elements), normal)
-                total += response(taps, timing.fft_size)[:, :, None] * sent.reshape(
-                    -1, 1, *elements
-                )
+                gain = response(taps, timing.fft_size)[:, :, None]
+                total += gain * sent.reshape(-1, 1, *elements)
         return total
 
     def _known_offset(self, jammer: Jammer) -> float:
