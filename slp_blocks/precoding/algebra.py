@@ -1,17 +1,7 @@
 """Linear algebra on the real form of a link, in which x is Re x followed by Im x."""
 
 from ..backends import Array, Namespace
-from ..signals.matrix2 import Matrix2
-
-
-def real_channel(xp: Namespace, h: Array, whitener: Matrix2 | None, axes: int) -> Array:
-    """E [B, axes K, 2 M] for ``h`` [B, K, M] after ``whitener``: all first rows come first."""
-    h = xp.astype(h, xp.complex128)
-    response = xp.concat([h, 1j * h], axis=2)  # To the real and the imaginary parts of x.
-    rows = xp.real(response), xp.imag(response)
-    if whitener is not None:
-        rows = whitener.column().apply(*rows)
-    return xp.concat(list(rows[:axes]), axis=1)
+from ..solvers.problem import real_channel as real_channel
 
 
 def per_user(xp: Namespace, values: Array, axes: int) -> Array:

@@ -12,7 +12,7 @@ def largest_margin(task: Task, view: View, settings: Settings) -> Plan:
     xp = task.xp
     guard = margins.guard(task, settings, margins.variance(task, view.assumed))
     # Solved in units of √power, so that its gradient passes through the right-hand sides.
-    sides = guard * (task.noise.audible / xp.sqrt(settings.power))[..., None]
+    sides = guard * (task.noise.audible / xp.sqrt(settings.power))
     solution = programme.solve(task, view.whitener, sides, settings.solver, budget=1.0)
 
     # √power up to rounding, except where even δ = 0 costs too much.

@@ -13,17 +13,17 @@ from .task import Plan, Task
 
 
 def _right_hand_sides(task: Task, settings: Settings, variances: Array, leaked: Array) -> Array:
-    """[B, K, N], for the ``variances`` of the noise and of what has ``leaked``, if anything has."""
-    xp, audible = task.xp, task.noise.audible[..., None]
+    """[N, B, K], for the ``variances`` of the noise and of what has ``leaked``, if anything has."""
+    xp, audible = task.xp, task.noise.audible
     if leaked is not None:
         variances = xp.clip(variances * audible + leaked, 1e-300, None)
-        return margins.margin(task, settings) + margins.guard(task, settings, variances)
+        return margins.with_margin(task, settings, margins.guard(task, settings, variances))
     guard = margins.guard(task, settings, variances)
-    sides = margins.margin(task, settings) + guard * audible
+    sides = margins.with_margin(task, settings, guard * audible)
     if settings.power is not None:
         # Only the proportions matter: those of vanishing noise, or else equal ones.
-        for limit in (guard, 1.0):
-            asked = xp.any(sides * task.present[..., None] > 0, axis=(1, 2), keepdims=True)
+        for limit in (xp.concat([guard] * (sides.shape[0] // guard.shape[0]), axis=0), 1.0):
+            asked = xp.any(xp.max(sides, axis=0) * task.present > 0, axis=1, keepdims=True)
             sides = xp.where(asked, sides, limit)
     return sides
 
@@ -50,8 +50,8 @@ def _worst_angle(task: Task, view: View, settings: Settings, leaked: Array, n_di
         cos, sin = math.cos(angle), math.sin(angle)
         line = Matrix2(cos * cos, cos * sin, cos * sin, sin * sin).scaled(strength)
         along = margins.variance(task, line)
-        across = strength[..., None] - along
-        variances = xp.where(along > across, along, across) + task.noise.no[..., None] / 2
+        across = strength - along
+        variances = xp.where(along > across, along, across) + task.noise.no / 2
         sides = _right_hand_sides(task, settings, variances, leaked)
         return programme.solve(task, view.whitener, sides, settings.solver)
 
@@ -84,12 +84,12 @@ def least_power(task: Task, view: View, settings: Settings) -> Plan:
         per_power = margins.variance(task, view.rx(xp.ones_like(task.present)).transform(circle))
 
         def cost(power: Array) -> Array:
-            leaked = per_power * power[..., None]
+            leaked = per_power * power
             solution = solve(_right_hand_sides(task, settings, variances, leaked), leaked)
             return leak.load(task, settings, solution.power)
 
         power, exists = leak.fixed_point(task, cost)
-        leaked, feasible = per_power * power[..., None], feasible & exists
+        leaked, feasible = per_power * power, feasible & exists
         sides = _right_hand_sides(task, settings, variances, leaked)
     solution = solve(sides, leaked)
 

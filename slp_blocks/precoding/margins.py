@@ -1,4 +1,7 @@
-"""The right-hand sides, margin + √ω σ_n, that the symbol-level criteria share."""
+"""The right-hand sides, margin + √ω σ_n, that the symbol-level criteria share.
+
+They are arrays [N, B, K] over the N distinct directions of the constellation's boundaries.
+"""
 
 from ..backends import Array
 from ..signals.matrix2 import Matrix2
@@ -17,39 +20,40 @@ def is_per_user(name: str, values: Array, users: int) -> bool:
 
 
 def _per_user(task: Task, name: str, values: Array) -> Array:
-    """A scalar, [K] or [K, 2], shaped to broadcast over [B, K, N]."""
+    """A scalar, [K] or [K, 2], shaped to broadcast over [N, B, K]."""
     is_per_user(name, values, task.users)
-    if len(values.shape) == 0:
+    if len(values.shape) < 2:
         return values
-    if len(values.shape) == 1:
-        return values[:, None]
-    return task.xp.concat([values] * task.geometry.order, axis=1)
+    directions = task.geometry.quadratic.shape[1]
+    return task.xp.stack([values[None, :, 0]] * directions + [values[None, :, 1]] * directions, 0)
 
 
 def variance(task: Task, covariance: Matrix2) -> Array:
-    """nᵀ C n [B, K, N] for the constellation's N distinct normals."""
-    xp = task.xp
-    entries = xp.stack([covariance.xx, covariance.xy, covariance.yy], axis=2)
-    return entries @ xp.asarray(task.geometry.quadratic, entries)
+    """nᵀ C n for the normal n of each direction."""
+    xx, xy, yy = [
+        task.xp.asarray(row[:, None, None], task.present) for row in task.geometry.quadratic
+    ]
+    return xx * covariance.xx + xy * covariance.xy + yy * covariance.yy
 
 
 def guard(task: Task, settings: Settings, variances: Array) -> Array:
-    """√ω σ_n [B, K, N], for the unit noise that stands in on silent channels."""
+    """√ω σ_n, for the unit noise that stands in on silent channels."""
     spread = _per_user(task, "confidence", settings.spread)
     return spread * task.xp.sqrt(variances)
 
 
-def margin(task: Task, settings: Settings) -> Array:
-    return _per_user(task, "margin", settings.margin)
+def with_margin(task: Task, settings: Settings, guards: Array) -> Array:
+    """margin + ``guards``. Two margins per user double N: the upper boundaries come first."""
+    if len(settings.margin.shape) == 2:
+        guards = task.xp.concat([guards] * 2, axis=0)
+    return _per_user(task, "margin", settings.margin) + guards
 
 
 def through_the_symbols(task: Task) -> Array:
-    """The right-hand sides [B, K, N] of the regions that open outward from the symbols."""
-    xp, normals = task.xp, task.geometry.quadratic.shape[1]
-    distance = task.geometry.distance * xp.ones_like(task.noise.no)
-    return xp.broadcast_to(distance[..., None], (*xp.shape(distance), normals))
+    """The right-hand sides [1, B, K] of the regions that open outward from the symbols."""
+    return task.geometry.distance * task.xp.ones_like(task.noise.no)[None]
 
 
 def typical(task: Task, sides: Array) -> Array:
     """b [B, K]: for PSK the mean right-hand side, for a grid its half spacing."""
-    return task.xp.mean(sides, axis=2) if task.geometry.psk else task.xp.max(sides, axis=2)
+    return task.xp.mean(sides, axis=0) if task.geometry.psk else task.xp.max(sides, axis=0)

@@ -37,6 +37,15 @@ class Geometry:
         #: The most boundaries that one symbol has.
         self.boundaries = self.axes if psk else 2 * self.axes
 
+        # Parallel boundaries meet the same noise, so they share a right-hand side.
+        nx, ny = normals[..., 0].ravel(), (0 if self.real else 1) * normals[..., -1].ravel()
+        forms = np.stack([nx * nx, 2 * nx * ny, ny * ny], axis=1)
+        _, first, line = np.unique(forms.round(9), return_index=True, return_inverse=True, axis=0)
+        #: [3, N]: (C_xx, C_xy, C_yy) times this is nᵀ C n, for each of the N distinct directions.
+        self.quadratic = forms[first].T.copy()
+        # Where upper and lower boundaries differ in their margin, the lower ones follow.
+        lines = line.reshape(-1, self.axes) + len(first) * np.arange(self.axes)
+
         with_idle = np.append(points, 0)
         centres = (np.arange(LOOKUP_CELLS) + 0.5) * 2 * LOOKUP_RADIUS / LOOKUP_CELLS - LOOKUP_RADIUS
         cells = (centres[:, None] + 1j * centres).reshape(-1, 1)
@@ -46,14 +55,10 @@ class Geometry:
             normals=all_normals,
             edges=np.linalg.inv(all_normals).transpose(0, 2, 1).copy(),
             movable=np.vstack([movable, np.zeros(self.axes)]),
+            levels=self.levels,
+            lines=np.vstack([lines, np.zeros(self.axes)]).astype(np.int64),
             lookup=np.abs(cells - with_idle).argmin(axis=1).astype(np.int64),
         )
-
-        # A grid has one spacing per user, so the noise matters only along its axes.
-        distinct = normals.reshape(-1, self.axes) if psk else np.eye(self.axes)
-        nx, ny = distinct[:, 0], (0 if self.real else 1) * distinct[:, -1]
-        #: [3, N]: (C_xx, C_xy, C_yy) times this is nᵀ C n, for each of the N distinct normals.
-        self.quadratic = np.stack([nx * nx, 2 * nx * ny, ny * ny])
 
         self._by_cell = np.zeros(self.order, np.intp)
         self._by_cell[self._cell(points)] = np.arange(self.order)

@@ -16,7 +16,7 @@ EXTRA_RIDGE = 1e-14
 def pull_back(
     xp: Namespace, problem: Problem, solution: Solution, cotangent: Solution
 ) -> list[Array]:
-    """The cotangents of the problem's channel, offsets and ridge."""
+    """The cotangents of the problem's h, whitener, sides and ridge."""
     sides, transpose = Sides(xp, problem), xp.matrix_transpose
     e, eye = sides.channel, identity(xp, sides.gram.shape[-1], sides.gram)
     tight = xp.astype(solution.tight & (solution.status == SOLVED)[..., None], xp.float64)
@@ -43,7 +43,24 @@ def pull_back(
     push = sides.to_axes(b_bar)
     channel_bar = (transpose(pull) @ across - transpose(push) @ x) * transpose(sides.scale)
     ridge_bar = -xp.sum(push * pull * sides.scale**2, axis=(1, 2))
-    points = xp.arange(problem.regions.movable.shape[0], sides.index)
-    chosen = xp.astype(sides.index[:, :, None, :] == points[:, None], xp.float64)
-    per_side = xp.stack([transpose(part) for part in sides.split(b_bar * sides.scale)], axis=3)
-    return [channel_bar, chosen @ per_side, ridge_bar]
+    sides_bar = [
+        sum(sides.split(xp.sum(share * b_bar * sides.scale, axis=1))) for share in sides.shares
+    ]
+    return [*_through_the_channel(xp, problem, channel_bar), xp.stack(sides_bar, axis=0), ridge_bar]
+
+
+def _through_the_channel(xp: Namespace, problem: Problem, channel_bar: Array) -> list[Array]:
+    """The cotangents of h and of the whitener's entries, from that of E."""
+    _, users, antennas = problem.h.shape
+    re, im = [xp.astype(part, xp.float64) for part in (xp.real(problem.h), xp.imag(problem.h))]
+    re_bar, im_bar = 0.0, 0.0
+    whitener_bar = [xp.zeros_like(entry) for entry in problem.whitener]
+    for d in range(problem.regions.movable.shape[1]):
+        # This axis has the rows (a re + b im, b re - a im).
+        a, b = problem.whitener[2 * d][..., None], problem.whitener[2 * d + 1][..., None]
+        rows = channel_bar[:, d * users : (d + 1) * users]
+        left, right = rows[..., :antennas], rows[..., antennas:]
+        re_bar, im_bar = re_bar + a * left + b * right, im_bar + b * left - a * right
+        whitener_bar[2 * d] = xp.sum(left * re - right * im, axis=2)
+        whitener_bar[2 * d + 1] = xp.sum(left * im + right * re, axis=2)
+    return [xp.astype(xp.complex(re_bar, im_bar), problem.h.dtype), *whitener_bar]

@@ -9,9 +9,10 @@ non-negative on a movable side and 0 on a pinned one. δ is 0, unless there is a
 it is the largest δ ≥ 0, added on movable sides, at which ‖x‖² stays within the budget.
 
 A region has D sides: 2, or 1 for a real constellation. Row ``d * K + k`` of E is user k's axis d,
-and x is the real parts followed by the imaginary parts.
+after its whitener, and x is the real parts followed by the imaginary parts.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..backends import Array, Namespace
@@ -33,26 +34,31 @@ class Regions(NamedTuple):
     normals: Array  #: [P + 1, side, axis]
     edges: Array  #: [P + 1, side, axis], the direction in which only that side's slack grows
     movable: Array  #: [P + 1, side], 1.0 or 0.0
+    levels: Array  #: [P + 1, side], the offset in units of its right-hand side
+    lines: Array  #: [P + 1, side], the number of that right-hand side, modulo how many there are
     lookup: Array  #: [LOOKUP_CELLS²], the point nearest to each cell
 
 
 class Problem(NamedTuple):
     """A batch of problems. Real arrays are float64."""
 
-    channel: Array  #: E, [B, D K, 2 M]
-    offsets: Array  #: [B, K, P + 1, D]
+    h: Array  #: [B, K, M], complex
+    whitener: Sequence[Array]  #: the entries xx, xy, yx and yy, each [B, K]
+    sides: Array  #: [N, B, K], the distinct right-hand sides
     ridge: Array  #: [B]
     symbols: Array  #: [B, K, T], complex
     regions: Regions
     budget: Array | None = None  #: scalar
 
     def flatten(self) -> list[Array]:
-        return [*self[:4], *self.regions, *([] if self.budget is None else [self.budget])]
+        budget = [] if self.budget is None else [self.budget]
+        return [self.h, *self.whitener, *self[2:5], *self.regions, *budget]
 
     @staticmethod
     def unflatten(arrays: list[Array]) -> "Problem":
-        channel, offsets, ridge, symbols = arrays[:4]
-        return Problem(channel, offsets, ridge, symbols, Regions(*arrays[4:9]), *arrays[9:])
+        sides, ridge, symbols = arrays[5:8]
+        regions, budget = Regions(*arrays[8:15]), arrays[15:]
+        return Problem(arrays[0], arrays[1:5], sides, ridge, symbols, regions, *budget)
 
 
 class Solution(NamedTuple):
@@ -65,14 +71,25 @@ class Solution(NamedTuple):
 
 def layout(xp: Namespace, problem: Problem) -> list[tuple[tuple[Any, ...], Any]]:
     """The shape and dtype of each field of the problem's ``Solution``."""
-    (blocks, _, length), (_, size, width) = problem.symbols.shape, problem.channel.shape
+    (blocks, _, length), (_, users, antennas) = problem.symbols.shape, problem.h.shape
+    size = problem.regions.movable.shape[1] * users
     return [
-        ((blocks, width // 2, length), problem.symbols.dtype),
+        ((blocks, antennas, length), problem.symbols.dtype),
         ((blocks, length), xp.float64),
         ((blocks, length), xp.float64),
         ((blocks, length), xp.int8),
         ((blocks, length, size), xp.bool),
     ]
+
+
+def real_channel(xp: Namespace, h: Array, whitener: Sequence[Array] | None, axes: int) -> Array:
+    """E [B, axes K, 2 M] for ``h`` [B, K, M] after ``whitener``: all first rows come first."""
+    re, im = [xp.astype(part, xp.float64) for part in (xp.real(h), xp.imag(h))]
+    rows = [xp.concat([re, -im], axis=2), xp.concat([im, re], axis=2)]
+    if whitener is not None:
+        xx, xy, yx, yy = [entry[..., None] for entry in whitener]
+        rows = [a * rows[0] + b * rows[1] for a, b in [(xx, xy), (yx, yy)][:axes]]
+    return xp.concat(rows[:axes], axis=1)
 
 
 def locate(xp: Namespace, symbols: Array, regions: Regions) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """A problem written out per symbol vector, for the solvers that work on whole arrays."""
 
 from ..backends import Array, Namespace
-from .problem import INFEASIBLE, OFF_CONSTELLATION, Problem, Solution, locate
+from .problem import INFEASIBLE, OFF_CONSTELLATION, Problem, Solution, locate, real_channel
 
 
 def identity(xp: Namespace, size: int, like: Array) -> Array:
@@ -18,19 +18,26 @@ class Sides:
         self.index, known = locate(xp, problem.symbols, problem.regions)
         self.known = xp.all(known, axis=1)
 
-        energy = xp.sum(problem.channel * problem.channel, axis=2)[:, None, :]
+        channel = real_channel(xp, problem.h, problem.whitener, self.axes)
+        energy = xp.sum(channel * channel, axis=2)[:, None, :]
         gain = self.tile(sum(self.split(energy)) / self.axes)
         ridge = problem.ridge[:, None, None]
         #: [B, 1, D K], as are ``ridge`` and ``gain``.
         self.scale = 1 / xp.sqrt(xp.where(gain + ridge > 0, gain + ridge, 1.0))
         self.ridge = ridge * self.scale**2
         self.gain = xp.where(gain > 0, gain, 1.0) * self.scale**2
-        self.channel = problem.channel * xp.matrix_transpose(self.scale)
+        self.channel = channel * xp.matrix_transpose(self.scale)
         self.gram = self.channel @ xp.matrix_transpose(self.channel)
 
-        offsets = xp.take_along_axis(problem.offsets, self.index[..., None], axis=2)
-        offsets = [xp.matrix_transpose(offsets[..., side]) for side in range(self.axes)]
-        self.offsets = xp.where(self.known[..., None], xp.concat(offsets, axis=2) * self.scale, 0.0)
+        count = problem.sides.shape[0]
+        line, level = (
+            self.look_up(problem.regions.lines % count),
+            self.look_up(problem.regions.levels),
+        )
+        #: What each of the problem's right-hand sides adds to the offsets.
+        self.shares = [xp.where(line == n, level, 0.0) for n in range(count)]
+        offsets = sum(self.shares[n] * self.tile(problem.sides[n])[:, None] for n in range(count))
+        self.offsets = xp.where(self.known[..., None], offsets * self.scale, 0.0)
         self.movable = self.look_up(problem.regions.movable)
         self.slope = xp.where(self.known[..., None], self.movable * self.scale, 0.0)
         #: One array for each axis.

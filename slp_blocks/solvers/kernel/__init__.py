@@ -4,31 +4,32 @@ import numpy as np
 
 from ...backends import Array
 from ...backends import numpy as xp
-from ..problem import INFEASIBLE, OFF_CONSTELLATION, Problem, Solution, layout, locate
-from . import careful, fast
+from ..problem import INFEASIBLE, OFF_CONSTELLATION, Problem, Solution, layout, locate, real_channel
+from . import careful, fast, lanes
+from .symbols import either, plain
 from .threads import spread
 
 #: Rows count as dependent where x, in its own precision, could not tell them apart.
 DEPENDENT = {np.complex64: 1e-6, np.complex128: 1e-11}
 
 
-def _plain(array: Array) -> Array:
-    """Contiguous and read-only, so that Numba sees one type and compiles once."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
-
-
 def solve(problem: Problem) -> Solution:
-    channel, offsets, ridge, symbols, regions, budget = problem
-    blocks, users, length = symbols.shape
+    h, whitener, sides, ridge, symbols, regions, budget = problem
+    (blocks, users, length), antennas, axes = symbols.shape, h.shape[2], regions.movable.shape[1]
     solution = Solution(*[np.empty(shape, dtype) for shape, dtype in layout(xp, problem)])
-    offsets = offsets.reshape(blocks * users, regions.movable.size)
-    table = fast.point_table(regions.points, regions.edges, regions.movable)
-    inputs = map(_plain, (channel, offsets, ridge, symbols, table, regions.lookup))
-    cost = channel.shape[1] * channel.shape[2]
+    inputs = (
+        lanes.channels(h, whitener, ridge),
+        either(plain(symbols)),
+        (blocks, users, antennas, length, axes),
+        plain(fast.point_table(regions, len(sides))),
+        plain(regions.lookup),
+        plain(sides.reshape(len(sides), blocks * users)),
+        float(budget or 0),
+    )
+    per_vector = [field.reshape(blocks * length, *field.shape[2:]) for field in solution[1:]]
     kernel = fast.solve_few if users <= fast.LANES else fast.solve_range
-    spread(kernel, blocks * length, cost, (*inputs, float(budget or 0)), tuple(solution))
+    cost = 2 * axes * users * antennas
+    spread(kernel, blocks * length, cost, inputs, (either(solution.x), *per_vector))
     if solution.status.any():
         block, time = np.nonzero(solution.status == OFF_CONSTELLATION)
         solution.x[block, :, time] = 0
@@ -41,17 +42,21 @@ def solve(problem: Problem) -> Solution:
 
 def solve_carefully(problem: Problem, solution: Solution, chosen: Array) -> None:
     """Fills in the vectors of ``solution`` where ``chosen`` [B, T] is set."""
-    channel, offsets, ridge, symbols, regions, budget = problem
+    h, whitener, sides, ridge, symbols, regions, budget = problem
     block, time = np.nonzero(chosen)
+    used, place = np.unique(block, return_inverse=True)
+    whitener = [entry[used] for entry in whitener]
+    channel = real_channel(xp, h[used], whitener, regions.movable.shape[1])
     count, (_, size, width) = len(block), channel.shape
     index, _ = locate(xp, symbols[block, :, time], regions)
-    offsets = offsets[block[:, None], np.arange(symbols.shape[1]), index]
-    inputs = (channel, ridge, block, regions.normals[index], offsets, regions.movable[index])
+    lines, users = regions.lines[index] % len(sides), np.arange(symbols.shape[1])[:, None]
+    offsets = regions.levels[index] * sides[lines, block[:, None, None], users]
+    inputs = (channel, ridge[used], place, regions.normals[index], offsets, regions.movable[index])
     x, lift = np.zeros((count, width)), np.zeros(count)
     status, tight = np.full(count, INFEASIBLE, np.int8), np.zeros((count, size), bool)
     settings = float(budget or 0), DEPENDENT[symbols.dtype.type]
     cost = size * size * width
-    spread(careful.solve_each, count, cost, *map(_plain, inputs), *settings, x, lift, status, tight)
+    spread(careful.solve_each, count, cost, *map(plain, inputs), *settings, x, lift, status, tight)
     solution.x[block, :, time] = x[:, : width // 2] + 1j * x[:, width // 2 :]
     for whole, part in zip(solution[1:], ((x * x).sum(1), lift, status, tight), strict=True):
         whole[block, time] = part

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...backends import Array
 from ..problem import BEST_EFFORT_RIDGE, INFEASIBLE, SOLVED
-from .compile import entry, helper, reduction
+from .compile import allocating, entry, helper, reduction
 
 #: A side counts as met within this fraction of its offset, plus the rounding of its row times x.
 RELATIVE_SLACK, ROUNDING = 1e-12, 4e-15
@@ -60,7 +60,7 @@ def _most_violated(a: Array, b: Array, movable: Array, x: Array, tight: Array) -
     return chosen
 
 
-@helper
+@allocating
 def _least_norm(
     a: Array, b: Array, movable: Array, dependent: float, x: Array, dual: Array, tight: Array
 ) -> bool:
@@ -117,7 +117,7 @@ def _least_norm(
     return False
 
 
-@helper
+@allocating
 def _spend(
     a: Array, b: Array, slope: Array, budget: float, dependent: float, x: Array, tight: Array
 ) -> float:

@@ -13,6 +13,7 @@ from numba.core import event
 from .cache import Cache
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_INLINE = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _HERE = Path(__file__).parent
 _SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "problem.py"]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
@@ -21,7 +22,13 @@ _ENTRIES: list[Any] = []
 
 def helper(function: Callable[..., Any]) -> Any:
     """A function for kernels to call. It is compiled into them, and cached with them."""
-    return numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
+    # It allocates nothing, so it need not count references, which is slow to compile and to run.
+    return numba.njit(**_OPTIONS, **_INLINE, _nrt=False)(function)
+
+
+def allocating(function: Callable[..., Any]) -> Any:
+    """A helper that makes arrays."""
+    return numba.njit(**_OPTIONS, **_INLINE, _nrt=True)(function)
 
 
 def reduction(function: Callable[..., Any]) -> Any:
@@ -34,7 +41,7 @@ def entry(function: Callable[..., Any]) -> Any:
     """A kernel for Python to call."""
     # Numba watches only a kernel's own file. With this name, an edited helper counts too.
     function.__qualname__ += f"_{_DIGEST}"
-    kernel = numba.njit(**_OPTIONS)(function)
+    kernel = numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # Neither the package nor the user's cache folder can be written.
         kernel._cache = Cache(function)
     _ENTRIES.append(kernel)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ...backends import Array
-from ..problem import LOOKUP_CELLS, LOOKUP_RADIUS, OFF_CONSTELLATION, SOLVED, SYMBOL_TOLERANCE
-from .compile import entry, helper
-from .dense import GROUP, combine, padded, prepare, scratch
+from ..problem import OFF_CONSTELLATION, SOLVED
+from . import lanes
+from .compile import allocating, entry, helper
+from .dense import GROUP, combine, padded, scratch
+from .lanes import ABSENT, BELOW, MAX_TRACE
 from .pivoting import (
-    BLOCKS,
     DIAGONAL,
     EDGE_X,
     EDGE_Y,
@@ -22,52 +23,51 @@ from .pivoting import (
     pivot,
     right_side,
 )
-from .simd import LANES, item, load, store, where_positive
+from .simd import LANES, item, load, store, total, where_positive, zeros
+from .symbols import locate, read, write_signal
 
 DEFERRED = -1
-#: The error of x is at most about 1e-14 trace V, so this keeps it under 1e-8.
-MAX_TRACE = 5e5
+#: The columns of ``point_table`` for each side.
+_SIDE = 5
 
 
-def point_table(points: Array, edges: Array, movable: Array) -> Array:
-    """Per point: x and y, then for each of two sides its edge's x and y and whether it moves."""
-    axes = edges.shape[-1]
-    sides = np.tile(np.eye(2, 3), (len(points), 1, 1))
-    sides[:, :axes, :axes] = edges
-    sides[:, :axes, 2] = movable
-    return np.hstack([points, sides.reshape(-1, 6)])
-
-
-@helper
-def _cell(value: float) -> int:
-    inside = value if abs(value) < LOOKUP_RADIUS - SYMBOL_TOLERANCE else 0.0
-    return int((inside + LOOKUP_RADIUS) * (LOOKUP_CELLS / 2 / LOOKUP_RADIUS))
+def point_table(regions: Array, count: int) -> Array:
+    """Per point: x and y, then for each of two sides its edge's x and y, whether it moves, its
+    level, and which of ``count`` right-hand sides it takes.
+    """
+    axes = regions.edges.shape[-1]
+    sides = np.tile(np.eye(2, _SIDE), (len(regions.points), 1, 1))
+    sides[:, :axes, :axes] = regions.edges
+    sides[:, :axes, 2:] = np.stack([regions.movable, regions.levels, regions.lines % count], -1)
+    return np.hstack([regions.points, sides.reshape(-1, 2 * _SIDE)])
 
 
 @helper
-def _read_symbols(
-    symbols: Array, b: int, t: int, offsets: Array, table: Array, lookup: Array, work: Array, q: int
-) -> bool:
+def _read_symbols(inputs: Array, b: int, t: int, work: Array, q: int) -> bool:
     """Writes the regions of one vector. False if a symbol is off the constellation."""
-    users, half, axes = symbols.shape[1], work.shape[1] // 2, offsets.shape[1] // table.shape[0]
-    known = True
+    _, symbols, (_, users, _, length, _), table, lookup, sides, _ = inputs
+    half, known = work.shape[1] // 2, True
     for k in range(users):
-        # Unsigned indices spare Numba's test for negative ones.
-        symbol = symbols[np.uint64(b), np.uint64(k), np.uint64(t)]
-        re, im = np.float64(symbol.real), np.float64(symbol.imag)
-        p = lookup[np.uint64(_cell(re) * LOOKUP_CELLS + _cell(im))]
-        miss = (re - item(table, p, 0)) ** 2 + (im - item(table, p, 1)) ** 2
-        known &= miss <= SYMBOL_TOLERANCE**2
+        p, near = locate(read(symbols, (b * users + k) * length + t), table, lookup)
+        known &= near
         for side in range(2):
-            slot = side * half + k
-            # With one side both reads hit it, and V ignores the second axis.
-            store(
-                work, OFFSET + q, slot, item(offsets, b * users + k, p * axes + side * (axes - 1))
-            )
-            store(work, EDGE_X + q, slot, item(table, p, 2 + 3 * side))
-            store(work, EDGE_Y + q, slot, item(table, p, 3 + 3 * side))
-            store(work, MOVABLE + q, slot, item(table, p, 4 + 3 * side))
+            slot, at = side * half + k, 2 + _SIDE * side
+            right = item(sides, np.int64(item(table, p, at + 4)), b * users + k)
+            store(work, EDGE_X + q, slot, item(table, p, at))
+            store(work, EDGE_Y + q, slot, item(table, p, at + 1))
+            store(work, MOVABLE + q, slot, item(table, p, at + 2))
+            store(work, OFFSET + q, slot, item(table, p, at + 3) * right)
     return known
+
+
+@helper
+def _asks_the_absent(work: Array, q: int, v: Array, below: int) -> bool:
+    """Whether a user with no channel at all has a symbol other than the idle one."""
+    half, asked = work.shape[1] // 2, zeros()
+    for c in range(0, half, LANES):
+        first = load(work, OFFSET + q, c) + load(work, MOVABLE + q, c)
+        asked = asked + load(v, below + ABSENT, c) * first
+    return total(asked) != 0.0
 
 
 @helper
@@ -89,46 +89,56 @@ def _multipliers(work: Array, q: int, lifted: bool) -> None:
 
 
 @helper
-def _solve_range(half: int, start: int, stop: int, inputs: Array, outputs: Array) -> None:
-    channel, offsets, ridge, symbols, table, lookup, budget = inputs
+def _write(
+    outputs: Array, shape: Array, b: int, t: int, work: Array, signal: Array, q: int
+) -> None:
     x, power, lift, status, tight = outputs
-    (_, users, length), antennas = symbols.shape, x.shape[1]
-    size, width = 2 * half, 2 * padded(antennas)
-    work, v, signal = scratch(ROWS, size), scratch(size, size), scratch(GROUP, width)
-    rows, columns = scratch(size, width), scratch(2 * antennas, size)
-    steps = scratch(STEPS_PER_SLACK * size * GROUP, size + LANES)
+    (_, users, antennas, length, axes), half = shape, work.shape[1] // 2
+    n = np.uint64(b * length + t)  # Unsigned indices spare Numba's test for negative ones.
+    write_signal(x, b * antennas * length + t, length, signal, q, antennas)
+    for d in range(axes):
+        for k in range(users):
+            tight[n, np.uint64(d * users + k)] = item(work, DIAGONAL + q, d * half + k) > 0.0
+    power[n], lift[n], status[n] = dot(signal, q, q), item(work, STATE + q, LIFT), SOLVED
 
-    for b in range(start // length, (stop - 1) // length + 1):
-        trace = prepare(channel[b], users, ridge[b], work, rows, columns, v)
-        for k in range(half):
-            store(work, BLOCKS, k, item(v, k, k))
-            store(work, BLOCKS + 1, k, item(v, k, half + k))
-            store(work, BLOCKS + 2, k, item(v, half + k, half + k))
-        end = min(stop - b * length, length)
-        for t in range(max(start - b * length, 0), end, GROUP):
-            count, unknown = min(GROUP, end - t), 0
+
+@allocating
+def _solve_range(half: int, start: int, stop: int, inputs: Array, outputs: Array) -> None:
+    channels, _, shape, _, _, _, budget = inputs
+    _, users, antennas, length, axes = shape
+    size, width, status = 2 * half, 2 * padded(antennas), outputs[3]
+    work, signal = scratch(ROWS, size), scratch(GROUP, width)
+    v, rows = scratch(LANES * (size + BELOW), size), scratch(LANES * size, width)
+    steps = scratch(STEPS_PER_SLACK * size * GROUP, size + LANES)
+    bundle, trace = lanes.allocate(shape), scratch(1, LANES)
+    # A group is of one channel's vectors, or of channels that have only one each.
+    across = np.int64(length == 1)
+
+    for first in range(start // length, (stop - 1) // length + 1, LANES):
+        store(trace, 0, 0, lanes.invert(channels, shape, first, 0.0, bundle))
+        lanes.hand_out_inverse(bundle, users, axes, v)
+        lanes.hand_out(bundle.channel, users, axes, half, rows)
+        n, end = max(start, first * length), min(stop, (first + LANES) * length)
+        while n < end:
+            b, t = n // length, n % length
+            lane, count = b - first, min(GROUP, end - n, GROUP if across else length - t)
+            at = lane * (size + BELOW), across * (size + BELOW)
+            unknown, hard = 0, 0
             for q in range(count):
-                unknown |= (
-                    not _read_symbols(symbols, b, t + q, offsets, table, lookup, work, q)
-                ) << q
-            unfinished = pivot(work, count, v, steps, budget) if trace < MAX_TRACE else -1
+                known = _read_symbols(inputs, b + q * across, t + q - q * across, work, q)
+                easy = item(trace, 0, lane + q * across) < MAX_TRACE
+                easy &= not _asks_the_absent(work, q, v, at[0] + q * at[1] + size)
+                unknown, hard = unknown | (not known) << q, hard | (not easy) << q
+            hard |= pivot(work, count, v, at, steps, budget, hard)
             for q in range(count):
                 _multipliers(work, q, budget > 0.0)
-            combine(work, PRODUCT, rows, signal, 0)
+            combine(work, PRODUCT, rows, (lane * size, across * size), size, signal, 0)
             for q in range(count):
-                i, j = np.uint64(b), np.uint64(t + q)
-                if (unknown | unfinished) >> q & 1:
-                    status[i, j] = OFF_CONSTELLATION if unknown >> q & 1 else DEFERRED
-                    continue
-                for m in range(antennas):
-                    value = complex(item(signal, q, m), item(signal, q, antennas + m))
-                    x[i, np.uint64(m), j] = value
-                for d in range(tight.shape[2] // users):
-                    for k in range(users):
-                        bound = item(work, DIAGONAL + q, d * half + k) > 0.0
-                        tight[i, j, np.uint64(d * users + k)] = bound
-                power[i, j], lift[i, j] = dot(signal, q, q), item(work, STATE + q, LIFT)
-                status[i, j] = SOLVED
+                if (unknown | hard) >> q & 1:
+                    status[n + q] = OFF_CONSTELLATION if unknown >> q & 1 else DEFERRED
+                else:
+                    _write(outputs, shape, b + q * across, t + q - q * across, work, signal, q)
+            n += count
 
 
 @entry
@@ -140,4 +150,4 @@ def solve_few(start: int, stop: int, inputs: Array, outputs: Array) -> None:
 @entry
 def solve_range(start: int, stop: int, inputs: Array, outputs: Array) -> None:
     """Solves the vectors ``b * T + t`` from ``start`` to ``stop``."""
-    _solve_range(padded(inputs[3].shape[1]), start, stop, inputs, outputs)
+    _solve_range(padded(inputs[2][1]), start, stop, inputs, outputs)

@@ -11,6 +11,7 @@ the wrong exactly where the two differ in sign.
 
 The lanes run along the users. Each step waits on the last, so a group of symbol vectors take turns
 and the CPU overlaps their steps. In ``work``, member q of the group has the rows ``NAME + q``.
+Its V starts at row ``at[0] + q * at[1]`` of ``v``, so members need not share a channel.
 """
 
 import numpy as np
@@ -18,6 +19,7 @@ import numpy as np
 from ...backends import Array
 from .compile import helper
 from .dense import GROUP, combine
+from .lanes import BLOCKS, SCALE
 from .simd import LANES, item, larger, load, magnitude, replace, store, tag, total, winner, zeros
 
 #: A step that changes the power by less than this fraction of ‖apex‖² is rounding.
@@ -25,11 +27,9 @@ NEGLIGIBLE = 1e-24
 #: Greedy pivoting can cycle. A solve that is going well takes under half a step per slack.
 STEPS_PER_SLACK = 2
 
-# RISE is the derivative of the right-hand side by δ. The group shares SCALE and the diagonal
-# 2×2 BLOCKS of V (xx, xy, yy).
-SCALE, BLOCKS = 0, 1
+# RISE is the derivative of the right-hand side by δ.
 OFFSET, MOVABLE, EDGE_X, EDGE_Y, APEX, PRODUCT, DIAGONAL, RIGHT, RISE, WORST, STATE, ROWS = range(
-    GROUP, 13 * GROUP, GROUP
+    0, 12 * GROUP, GROUP
 )
 # The columns of STATE. The power less the budget is EXCESS + 2 LINEAR δ + SQUARE δ².
 LIFT, THRESHOLD, EXCESS, LINEAR, SQUARE = range(5)
@@ -56,18 +56,19 @@ def _along(work: Array, q: int, slot: int, x: Array, y: Array) -> Array:
 
 
 @helper
-def _gradient(work: Array, count: int, v: Array, offsets: int, result: int) -> None:
+def _gradient(work: Array, count: int, v: Array, at: Array, offsets: int, result: int) -> None:
     """The rows ``result`` become edgesᵀ V t, at the apex t that the rows ``offsets`` give."""
     half = work.shape[1] // 2
     for q in range(count):
         for c in range(0, half, LANES):
-            first = load(work, offsets + q, c) * load(work, SCALE, c)
-            second = load(work, offsets + q, half + c) * load(work, SCALE, c)
+            scale = load(v, at[0] + q * at[1] + 2 * half + SCALE, c)
+            first = load(work, offsets + q, c) * scale
+            second = load(work, offsets + q, half + c) * scale
             x = first * load(work, EDGE_X + q, c) + second * load(work, EDGE_X + q, half + c)
             y = first * load(work, EDGE_Y + q, c) + second * load(work, EDGE_Y + q, half + c)
             store(work, APEX + q, c, x)
             store(work, APEX + q, half + c, y)
-    combine(work, APEX, v, work, PRODUCT)
+    combine(work, APEX, v, at, 2 * half, work, PRODUCT)
     for q in range(count):
         for c in range(0, half, LANES):
             x, y = load(work, PRODUCT + q, c), load(work, PRODUCT + q, half + c)
@@ -76,13 +77,13 @@ def _gradient(work: Array, count: int, v: Array, offsets: int, result: int) -> N
 
 
 @helper
-def _power(work: Array, offsets: int, gradient: int) -> float:
+def _power(work: Array, v: Array, below: int, offsets: int, gradient: int) -> float:
     """tᵀ V t' for the apex t of row ``offsets``, given the ``gradient`` row of t'."""
     half, result = work.shape[1] // 2, zeros()
     for c in range(0, half, LANES):
         first = load(work, offsets, c) * load(work, gradient, c)
         second = load(work, offsets, half + c) * load(work, gradient, half + c)
-        result = result + (first + second) * load(work, SCALE, c)
+        result = result + (first + second) * load(v, below + SCALE, c)
     return total(result)
 
 
@@ -105,20 +106,22 @@ def _wrongness(work: Array, q: int, slot: int, lifted: bool) -> Array:
 
 
 @helper
-def _start(work: Array, count: int, v: Array, budget: float) -> None:
+def _start(work: Array, count: int, v: Array, at: Array, budget: float) -> None:
     half, lifted = work.shape[1] // 2, budget > 0.0
-    _gradient(work, count, v, OFFSET, RIGHT)
+    _gradient(work, count, v, at, OFFSET, RIGHT)
     if lifted:
-        _gradient(work, count, v, MOVABLE, RISE)
+        _gradient(work, count, v, at, MOVABLE, RISE)
     for q in range(count):
+        below = at[0] + q * at[1] + 2 * half
         size, worst = budget if lifted else dot(work, APEX + q, APEX + q), zeros()
         store(work, STATE + q, THRESHOLD, NEGLIGIBLE * size + 1e-300)
         if lifted:
-            excess = _power(work, OFFSET + q, RIGHT + q) - budget
-            linear = _power(work, MOVABLE + q, RIGHT + q)
-            _set_parabola(work, q, excess, linear, _power(work, MOVABLE + q, RISE + q))
+            excess = _power(work, v, below, OFFSET + q, RIGHT + q) - budget
+            linear = _power(work, v, below, MOVABLE + q, RIGHT + q)
+            _set_parabola(work, q, excess, linear, _power(work, v, below, MOVABLE + q, RISE + q))
         for c in range(0, half, LANES):
-            xx, xy, yy = load(work, BLOCKS, c), load(work, BLOCKS + 1, c), load(work, BLOCKS + 2, c)
+            row = below + BLOCKS
+            xx, xy, yy = load(v, row, c), load(v, row + 1, c), load(v, row + 2, c)
             for side in range(2):
                 slot = side * half + c
                 x, y = load(work, EDGE_X + q, slot), load(work, EDGE_Y + q, slot)
@@ -131,11 +134,13 @@ def _start(work: Array, count: int, v: Array, budget: float) -> None:
 
 
 @helper
-def _sweep(work: Array, q: int, v: Array, steps: Array, step: int, j: int, lifted: bool) -> None:
+def _sweep(
+    work: Array, q: int, v: Array, top: int, steps: Array, step: int, j: int, lifted: bool
+) -> None:
     """Builds column j of the tableau and sweeps it. A row of ``steps`` is w, then 1 / pivot."""
     size, row = work.shape[1], step * GROUP + q
     half, worst = size // 2, zeros()
-    k = j - half if j >= half else j
+    k = top + (j - half if j >= half else j)
     ex, ey, pivot = (
         item(work, EDGE_X + q, j),
         item(work, EDGE_Y + q, j),
@@ -174,16 +179,21 @@ def _sweep(work: Array, q: int, v: Array, steps: Array, step: int, j: int, lifte
 
 
 @helper
-def pivot(work: Array, count: int, v: Array, steps: Array, budget: float) -> int:
-    """Takes ``count`` members to their optima. Bit q of the result: member q ran out of steps."""
-    _start(work, count, v, budget)
-    unfinished = 2**count - 1
+def pivot(
+    work: Array, count: int, v: Array, at: Array, steps: Array, budget: float, skipped: int
+) -> int:
+    """Takes ``count`` members to their optima, but for those whose bit is set in ``skipped``.
+
+    Bit q of the result: member q ran out of steps.
+    """
+    _start(work, count, v, at, budget)
+    unfinished = ((1 << count) - 1) & ~skipped
     for step in range(steps.shape[0] // GROUP):
         for q in range(count):
             if unfinished >> q & 1:
                 gain, j = winner(load(work, WORST + q, 0))
                 if gain > item(work, STATE + q, THRESHOLD):
-                    _sweep(work, q, v, steps, step, j, budget > 0.0)
+                    _sweep(work, q, v, at[0] + q * at[1], steps, step, j, budget > 0.0)
                 else:
                     unfinished ^= 1 << q
         if not unfinished:

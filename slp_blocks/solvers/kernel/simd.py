@@ -133,6 +133,49 @@ def magnitude(typer: Any, a: Any) -> Any:
 
 
 @intrinsic
+def root(typer: Any, a: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+        sqrt = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64")
+        return builder.call(sqrt, args)
+
+    return _VECTOR(_VECTOR), emit
+
+
+@intrinsic
+def transpose(typer: Any, source: Any, origin: Any, target: Any, destination: Any) -> Any:
+    """Copies ``LANES`` vectors, with lanes and vectors exchanged.
+
+    ``origin`` and ``destination`` are a row, a column, and the doubles from one vector to the next.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def addresses(at: int) -> list[Any]:
+            row, column, step = cgutils.unpack_tuple(builder, args[at + 1])
+            matrix = signature.replace(args=signature.args[at:])
+            columns = [builder.add(column, builder.mul(step, step.type(n))) for n in range(LANES)]
+            return [
+                _address(context, builder, matrix, (args[at], row, c), _DOUBLES) for c in columns
+            ]
+
+        vectors = [builder.load(address, align=8) for address in addresses(0)]
+        for bit in (1, 2, 4):  # Exchanges this bit of the lane's number with that of the vector's.
+            masks = [
+                _INDICES([lane & ~bit | own | LANES * bool(lane & bit) for lane in range(LANES)])
+                for own in (0, bit)
+            ]
+            vectors = [
+                builder.shuffle_vector(vectors[n & ~bit], vectors[n | bit], masks[bool(n & bit)])
+                for n in range(LANES)
+            ]
+        for vector, address in zip(vectors, addresses(2), strict=True):
+            builder.store(vector, address, align=8)
+
+    place = types.UniTuple(types.int64, 3)
+    return types.void(source, place, target, place), emit
+
+
+@intrinsic
 def larger(typer: Any, a: Any, b: Any) -> Any:
     """The larger in each lane."""
     return _VECTOR(_VECTOR, _VECTOR), lambda context, builder, _, args: _larger(builder, *args)

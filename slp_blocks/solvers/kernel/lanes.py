@@ -1,0 +1,213 @@
+"""The work per channel, V = (E Eᵀ + ridge I)⁻¹, on a bundle of channels: one in each lane.
+
+A matrix here has a vector for each entry, so the code reads like that for one channel. Row
+``d * K + k`` is user k's axis d. Real and imaginary parts of x alternate along the columns of E.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...backends import Array
+from .compile import allocating, helper
+from .dense import padded, scratch
+from .simd import LANES, load, root, store, transpose, where_positive, zeros
+from .symbols import either, plain
+
+#: The error of x is at most about 1e-14 trace V, so this keeps it under 1e-8.
+MAX_TRACE = 5e5
+#: The rows below each V that ``hand_out_inverse`` writes: every user's factor, 1 for a user with
+#: neither channel nor ridge, and V's diagonal 2×2 blocks (xx, xy, yy).
+SCALE, ABSENT, BLOCKS, BELOW = 0, 1, 2, 5
+#: ``dots`` takes this many rows at once, and may read past the last.
+TILE = 4
+
+
+class Bundle(NamedTuple):
+    raw: Array  #: one row per channel: its h, its whiteners' entries and its ridge
+    given: Array  #: the same as one row of vectors
+    users: Array  #: the rows ``SCALE`` and ``ABSENT``
+    channel: Array  #: E, with each user at unit gain, so near and far users cost no precision
+    factor: Array  #: the Cholesky factor L of the Gram matrix, above L⁻ᵀ
+    inverse: Array  #: V
+
+
+def channels(h: Array, whitener: Sequence[Array], ridge: Array) -> tuple[Array, ...]:
+    """The arrays as ``invert`` takes them."""
+    return either(plain(h)), tuple([plain(entry).ravel() for entry in whitener]), plain(ridge)
+
+
+@allocating
+def matrix(rows: int, columns: int) -> Array:
+    return scratch(rows + TILE, columns * LANES)
+
+
+@allocating
+def allocate(shape: Array) -> Bundle:
+    _, users, antennas, _, axes = shape
+    size, count = axes * users, padded(users * (2 * antennas + 4) + 1)
+    return Bundle(
+        scratch(LANES, count),
+        scratch(1, count * LANES),
+        matrix(2, padded(users)),
+        matrix(size, 2 * padded(antennas)),
+        matrix(2 * size, size),
+        matrix(size + LANES, size + LANES),
+    )
+
+
+@helper
+def get(a: Array, i: int, j: int) -> Array:
+    return load(a, i, j * LANES)
+
+
+@helper
+def put(a: Array, i: int, j: int, value: Array) -> None:
+    store(a, i, j * LANES, value)
+
+
+@helper
+def dots(a: Array, i: int, b: Array, origin: int, step: int, start: int, stop: int) -> Array:
+    """Σ_k a[i + r, k] b[origin + k step] for ``TILE`` rows r. b is counted in doubles."""
+    s0 = s1 = s2 = s3 = zeros()
+    for k in range(start, stop):
+        other = load(b, 0, origin + k * step)
+        s0, s1 = s0 + get(a, i, k) * other, s1 + get(a, i + 1, k) * other
+        s2, s3 = s2 + get(a, i + 2, k) * other, s3 + get(a, i + 3, k) * other
+    return s0, s1, s2, s3
+
+
+@helper
+def _copy(source: Array, start: int, count: int, raw: Array, lane: int, column: int) -> None:
+    for n in range(count):
+        store(raw, lane, column + n, np.float64(source[np.uint64(start + n)]))
+
+
+@helper
+def _read(arrays: Array, shape: Array, first: int, bundle: Bundle) -> None:
+    ((singles, doubles), (xx, xy, yx, yy), ridge), raw = arrays, bundle.raw
+    blocks, users, antennas, _, _ = shape
+    count = 2 * users * antennas
+    for lane in range(LANES):
+        b = min(first + lane, blocks - 1)
+        if len(doubles):
+            _copy(doubles, b * count, count, raw, lane, 0)
+        else:
+            _copy(singles, b * count, count, raw, lane, 0)
+        for k in range(users):
+            n, c = np.uint64(b * users + k), count + 4 * k
+            store(raw, lane, c, xx[n])
+            store(raw, lane, c + 1, xy[n])
+            store(raw, lane, c + 2, yx[n])
+            store(raw, lane, c + 3, yy[n])
+        store(raw, lane, count + 4 * users, ridge[b])
+    for c in range(0, raw.shape[1], LANES):
+        transpose(raw, (0, c, raw.shape[1]), bundle.given, (0, c * LANES, LANES))
+
+
+@helper
+def _whiten(bundle: Bundle, users: int, antennas: int, axes: int, ridge: Array) -> None:
+    given, width = bundle.given, 2 * antennas
+    for k in range(users):
+        strength, stretch, w = zeros(), zeros(), users * width + 4 * k
+        for c in range(k * width, (k + 1) * width, 2):
+            re, im = get(given, 0, c), get(given, 0, c + 1)
+            strength = strength + (re * re + im * im)
+        for c in range(w, w + 2 * axes):
+            stretch = stretch + get(given, 0, c) * get(given, 0, c)
+        gain = strength * stretch * (1.0 / axes) + ridge
+        absent = 1.0 - where_positive(gain, zeros() + 1.0)
+        scale = 1.0 / root(gain + absent)
+        put(bundle.users, SCALE, k, scale)
+        put(bundle.users, ABSENT, k, absent)
+        for d in range(axes):
+            a, b = scale * get(given, 0, w + 2 * d), scale * get(given, 0, w + 2 * d + 1)
+            for c in range(0, width, 2):
+                re, im = get(given, 0, k * width + c), get(given, 0, k * width + c + 1)
+                put(bundle.channel, d * users + k, c, a * re + b * im)
+                put(bundle.channel, d * users + k, c + 1, b * re - a * im)
+
+
+@helper
+def _gram(a: Array, top: int, size: int, width: int, triangular: bool, out: Array) -> None:
+    """A Aᵀ for ``size`` rows from ``top``: its lower half, or all for an upper ``triangular`` A."""
+    for j in range(size):
+        for i in range(j, size, TILE):
+            sums = dots(a, top + i, a, (top + j) * a.shape[1], LANES, i * triangular, width)
+            for r in range(TILE):
+                if i + r < size:
+                    put(out, i + r, j, sums[r])
+                    if triangular:
+                        put(out, j, i + r, sums[r])
+
+
+@helper
+def _factorise(a: Array, size: int) -> None:
+    """Cholesky's method. It turns the rows of an identity below the matrix into those of L⁻ᵀ."""
+    for j in range(size):
+        inverse = zeros()
+        for i in range(j, size + j, TILE):
+            sums = dots(a, i, a, j * a.shape[1], LANES, max(i - size, 0), j)
+            if i == j:
+                inverse = 1.0 / root(get(a, j, j) - sums[0])
+            for r in range(TILE):
+                if i + r < size + j:
+                    entry = get(a, i + r, j) if i + r < size else zeros()
+                    put(a, i + r, j, (entry - sums[r]) * inverse)
+        put(a, size + j, j, inverse)
+
+
+@helper
+def invert(arrays: Array, shape: Array, first: int, extra: float, bundle: Bundle) -> Array:
+    """Sets up the channels from ``first`` on, with ``extra`` of the diagonal added to the ridge.
+
+    Returns trace V, which measures the conditioning, and is NaN for a singular channel.
+    """
+    _, users, antennas, _, axes = shape
+    size, a = axes * users, bundle.factor
+    _read(arrays, shape, first, bundle)
+    ridge = get(bundle.given, 0, users * (2 * antennas + 4))
+    _whiten(bundle, users, antennas, axes, ridge)
+    _gram(bundle.channel, 0, size, 2 * antennas, np.bool_(False), a)
+    for k in range(users):
+        scale = get(bundle.users, SCALE, k)
+        loading = ridge * scale * scale + get(bundle.users, ABSENT, k)
+        for j in range(k, size, users):
+            put(a, j, j, get(a, j, j) * (1.0 + extra) + loading)
+    _factorise(a, size)
+    _gram(a, size, size, size, np.bool_(True), bundle.inverse)
+    trace = zeros()
+    for j in range(size):
+        trace = trace + get(bundle.inverse, j, j)
+    return trace
+
+
+@helper
+def hand_out(a: Array, users: int, axes: int, half: int, out: Array) -> None:
+    """The lanes' matrices below each other in ``out``, with the rows in their padded slots."""
+    step = out.size // LANES
+    for d in range(axes):
+        for k in range(users):
+            for c in range(0, out.shape[1], LANES):
+                transpose(a, (d * users + k, c * LANES, LANES), out, (d * half + k, c, step))
+
+
+@helper
+def hand_out_inverse(bundle: Bundle, users: int, axes: int, out: Array) -> None:
+    """Each lane's V and the rows below it. Unused slots get other entries of the same V."""
+    v, size = bundle.inverse, out.shape[1]
+    half, step, diagonal = size // 2, out.size // LANES, v.shape[1] + LANES
+    for c in range(0, users, LANES):
+        for row in range(BLOCKS):
+            transpose(bundle.users, (row, c * LANES, LANES), out, (size + row, c, step))
+        for d in range(axes):
+            for e in range(axes):
+                column = (e * users + c) * LANES
+                for k in range(users):
+                    transpose(
+                        v, (d * users + k, column, LANES), out, (d * half + k, e * half + c, step)
+                    )
+                transpose(
+                    v, (d * users + c, column, diagonal), out, (size + BLOCKS + d + e, c, step)
+                )
