@@ -9,8 +9,9 @@ from ..backends import Array
 from ..checks.arguments import count, number
 from ..signals.channel import transmit
 from ..signals.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
-from .base import Block, FollowingBlock, per_item, port
-from .state import CSI, State, csi
+from .base import QUEUE_ITEMS, Block, port
+from .following import FollowingBlock, per_item
+from .state import CSI, State, csi, precoder_shapes
 
 
 def _generator(seed: int | None, block: int) -> Any:
@@ -32,6 +33,8 @@ class RayleighState(Block):
 
     The tag's ``jam`` is that of a jammer with the given settings, through the tag's ``h_jam``.
     """
+
+    buffer_items = QUEUE_ITEMS
 
     def __init__(
         self,
@@ -57,7 +60,7 @@ class RayleighState(Block):
     def set_jammer(self, power: float, impropriety: float, angle: float) -> None:
         self._jammer = _jammer(power, impropriety, angle)
 
-    def process(self, items: Array, out: Array) -> int:
+    def process(self, items: Array, out: Array) -> None:
         out[:], first = items, self.nitems_written(0)
         offsets = range(first + -first % self._length, first + len(items), self._length)
         pairs = self._rng.standard_normal((len(offsets), *self._shape, 2)) / np.sqrt(2)
@@ -65,7 +68,6 @@ class RayleighState(Block):
         jams = jammer_covariance(gains[..., -1], *self._jammer)
         for offset, gain, jam in zip(offsets, gains, jams, strict=True):
             self.add_item_tag(0, offset, CSI, csi(gain[:, :-1], self._no, jam, gain[:, -1]))
-        return len(items)
 
 
 class Channel(FollowingBlock):
@@ -81,8 +83,8 @@ class Channel(FollowingBlock):
         outputs = port(np.complex64, "users", users)
         super().__init__("channel", inputs, outputs)
         self._rng = _generator(seed, 1)
-        # ``jam`` is followed only so that a tag which the precoder drops is dropped here too.
-        self.follow(CSI, {"h": (users, antennas), "no": (users,), "jam": (users, 2, 2)}, "h")
+        # It follows more than it uses, so that a tag which the precoder drops is dropped here too.
+        self.follow(CSI, precoder_shapes(users, antennas), "h")
         self._state.set(h=h, no=no)
 
     def set_no(self, no: Array) -> None:

@@ -1,95 +1,79 @@
-"""What the blocks share: vector ports, large buffers, and a clean end on bad input."""
+"""What the blocks share: vector ports, the size of buffers, and a clean end on bad input."""
 
-import time
+import math
+import mmap
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
 
 from ..backends import Array
 from ..checks.arguments import count
-from .state import CSI, Follower, State
+from .lifetime import GraphOwned
 
 WORK_DONE = -1
-#: Python's overhead is per call, so buffers should hold many vectors, as far as memory allows.
-BUFFER_ITEMS, BUFFER_BYTES = 2**16, 2**23
+#: Python's overhead is per call, so a buffer should hold many vectors. But before a throttle or a
+#: radio every buffer is full, and a new setting shows only after what they hold. So the buffers
+#: are long up to the precoder, and short from there on.
+QUEUE_ITEMS, BUFFER_ITEMS = 2**15, 1536
+#: The size that GNU Radio gives a buffer, and the most that we ask for.
+STOCK_BYTES, BUFFER_BYTES = 2**16, 2**23
 
 
 def port(dtype: Any, name: str, size: int) -> list[Any]:
     return [(dtype, (count(name, size),))]
 
 
-def buffer_items(ports: list[Any]) -> int:
-    return max(1, min(BUFFER_ITEMS, BUFFER_BYTES // np.dtype(ports[0]).itemsize))
+def affordable(items: int, ports: list[Any]) -> int:
+    """``items``, or as many as a buffer has memory for."""
+    return max(1, min(items, BUFFER_BYTES // np.dtype(ports[0]).itemsize))
 
 
-def per_item(starts: list[int], states: list[State], name: str, total: int) -> Array:
-    """A field of the state, repeated for each of ``total`` items."""
-    return np.repeat([state[name] for state in states], np.diff([*starts, total]), axis=0)
-
-
-class Block(gr.basic_block):
+class Block(GraphOwned):
     """One item out for each item in, ``step`` items at a time. Subclasses write ``process``.
 
-    It is no ``sync_block``, for which the scheduler calls into Python a dozen times per turn.
+    It is no ``sync_block``, for which the scheduler calls into Python a dozen times per turn. It
+    keeps no items of its own and asks for no history, since ``unlock()`` empties all buffers.
     """
 
+    #: How many items the output buffer should hold.
+    buffer_items = BUFFER_ITEMS
+
     def __init__(self, name: str, inputs: list[Any], outputs: list[Any], step: int = 1) -> None:
-        super().__init__(f"slp_{name}", inputs, outputs)
+        super().__init__(name, inputs, outputs)
         self._step = step
         self.set_output_multiple(step)
-        self.set_min_output_buffer(0, buffer_items(outputs))
+        items = max(affordable(self.buffer_items, outputs) // step, 2) * step
+        item_bytes = np.dtype(outputs[0]).itemsize
+        if items * item_bytes < STOCK_BYTES:
+            # GNU Radio warns of a maximum that is no whole number of pages.
+            granule = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, item_bytes)
+            self.set_max_output_buffer(0, math.ceil(items / granule) * granule)
+        else:
+            self.set_min_output_buffer(0, items)
 
-    def process(self, items: Array, out: Array) -> int:
-        """Fills the start of ``out``, and returns how many items that was."""
+    def set_min_output_buffer(self, *port_and_items: int) -> None:
+        self.set_max_output_buffer(0, -1)  # GNU Radio would ignore a minimum beside our maximum.
+        self.gateway.set_min_output_buffer(*port_and_items)
+
+    def process(self, items: Array, out: Array) -> None:
+        """Fills ``out``, which is as long as ``items``."""
         raise NotImplementedError
+
+    def turn(self, items: Array, out: Array) -> tuple[int, int]:
+        """Given all waiting items and all free room, returns how many it read and wrote."""
+        total = min(len(items), len(out))
+        self.process(items[:total], out[:total])
+        return total, total
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [self._step + self.history() - 1] * ninputs
+        return [self._step] * ninputs
 
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        items = input_items[0][self.history() - 1 :]
-        total = min(len(items), len(output_items[0])) // self._step * self._step
         try:
-            done = self.process(items[:total], output_items[0][:total])
-        except ValueError as error:  # An exception would kill this thread and hang the graph.
-            self.logger.error(f"{error} The stream ends here.")
+            read, written = self.turn(input_items[0], output_items[0])
+        except Exception as error:  # It would kill this thread and hang the graph.
+            reason = error if isinstance(error, ValueError) else repr(error)
+            self.logger.error(f"{reason} The stream ends here.")
             return WORK_DONE
-        self.consume_each(done)
-        return done
-
-
-class FollowingBlock(Block):
-    """A block that needs state. Subclasses write ``apply``."""
-
-    def follow(self, key: Any, shapes: dict[str, tuple[int, ...]], needed: str) -> None:
-        self._state, self._needed = Follower(self, key, shapes), needed
-        self._has_port, self._waiting_since = key is CSI, 0.0
-        if self._has_port:
-            self.message_port_register_in(CSI)
-            self.set_msg_handler(CSI, self._on_message)
-
-    def _on_message(self, message: Any) -> None:
-        self._state.receive(message)
-
-    def apply(self, items: Array, out: Array, starts: list[int], states: list[State]) -> None:
-        """``states[i]`` holds from item ``starts[i]`` on."""
-        raise NotImplementedError
-
-    def process(self, items: Array, out: Array) -> int:
-        starts, states = self._state.advance(len(items))
-        if self._needed in states[0]:
-            self.apply(items, out, starts, states)
-            return len(items)
-        if not self._has_port or self._needed in states[-1]:
-            raise ValueError(
-                f"The first item has no tag with {self._needed}. Tag the stream from item 0."
-            )
-        self._waiting_since = self._waiting_since or time.monotonic()
-        if time.monotonic() > self._waiting_since + 2:
-            self.logger.warn(
-                f"Waiting for {self._needed}, in a csi message or in a csi tag on item 0."
-            )
-            self._waiting_since = float("inf")
-        time.sleep(0.005)  # The scheduler would call again at once.
-        return 0
+        self.gateway.consume_each(read)
+        return written

@@ -1,11 +1,59 @@
 """Puts the block definitions where GNU Radio Companion looks, and takes them away again."""
 
+import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
+
+from ..signals.designs import DESIGNS, LARGEST_MARGIN, Design, designs
 
 DEFINITIONS = sorted((Path(__file__).parent / "grc").glob("*.block.yml"))
 #: The first line of each definition. A file without it is never written or removed.
 MARK = b"# Part of slp-blocks."
+#: The arguments that have a field of their own in the precoder's dialog.
+_FIELDS = ("power", "margin", "confidence", "target_ser", "n_div")
+
+
+def _rule(condition: str, among: Iterable[Design]) -> list[str]:
+    """Asserts ``condition`` for these designs. An unlisted one is checked when the graph runs."""
+    names = [design.name for design in among]
+    return [f"- {json.dumps(f'${{ {condition} or design not in {names} }}')}"] if names else []
+
+
+def _argument_rules(listed: list[Design]) -> list[str]:
+    needing = [design for design in listed if "power" in design.required]
+    rules = _rule("power is not None or 'power' in arguments", needing)
+    for name in _FIELDS:
+        rules += _rule(f"{name} is None", [d for d in listed if name not in d.arguments])
+    return rules
+
+
+def _constellation_rules(listed: list[Design]) -> list[str]:
+    psk_only = [design for design in listed if design.criterion is LARGEST_MARGIN]
+    real_only = [design for design in listed if design.real_only]
+    return [
+        *_rule("constellation.endswith('psk')", psk_only),
+        *_rule("constellation.endswith(('bpsk', 'pam'))", real_only),
+    ]
+
+
+def definitions() -> dict[str, bytes]:
+    """The files by name, with their ``# @`` lines filled in from the list of designs.
+
+    The design is a string with options, and no enum, in which Companion would silently replace a
+    name that it does not know by the default.
+    """
+    listed = [DESIGNS[name] for name in designs()]
+    parts = {
+        "  # @designs": [f"  options: {json.dumps([design.name for design in listed])}"],
+        "# @constellation-rules": _constellation_rules(listed),
+        "# @argument-rules": _argument_rules(listed),
+    }
+    files = {}
+    for path in DEFINITIONS:
+        lines = [new for old in path.read_text().split("\n") for new in parts.get(old, [old])]
+        files[path.name] = "\n".join(lines).encode()
+    return files
 
 
 def user_folder() -> Path:
@@ -24,8 +72,8 @@ def _ours(path: Path) -> bool:
 
 
 def is_installed(folder: Path) -> bool:
-    copies = [(folder / path.name, path) for path in DEFINITIONS]
-    return all(copy.is_file() and copy.read_bytes() == path.read_bytes() for copy, path in copies)
+    copies = {folder / name: text for name, text in definitions().items()}
+    return all(copy.is_file() and copy.read_bytes() == text for copy, text in copies.items())
 
 
 def install(folder: Path | None = None) -> str:
@@ -36,8 +84,8 @@ def install(folder: Path | None = None) -> str:
                 f"{target} is not from slp-blocks, so nothing was installed. Move it, or use --dir."
             )
     folder.mkdir(parents=True, exist_ok=True)
-    for path in DEFINITIONS:
-        (folder / path.name).write_bytes(path.read_bytes())
+    for name, text in definitions().items():
+        (folder / name).write_bytes(text)
     return (
         f"Installed {len(DEFINITIONS)} blocks in {folder}. Reload Companion's blocks to see them."
     )

@@ -9,9 +9,10 @@ from ..backends import Array
 from ..checks.arguments import count
 from ..signals.constellations import constellation as find_constellation
 from .base import port
+from .lifetime import GraphOwned
 
 
-class ErrorCounter(gr.basic_block):
+class ErrorCounter(GraphOwned):
     """Compares sent bits (input 0) with decided ones (input 1), in whole blocks.
 
     It puts out one float per block: the BER so far, or over the last ``window`` blocks. The totals
@@ -28,7 +29,7 @@ class ErrorCounter(gr.basic_block):
     ) -> None:
         width = count("users", users) * find_constellation(constellation).bits_per_symbol
         length = count("block_length", block_length)
-        super().__init__("slp_error_counter", port(np.uint8, "users", width) * 2, [np.float32])
+        super().__init__("error_counter", port(np.uint8, "users", width) * 2, [np.float32])
         self.set_relative_rate(1, length)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.bits = self.bit_errors = 0

@@ -6,12 +6,15 @@ from ..backends import Array
 from ..checks.arguments import count
 from ..receiving.equalizer import equalize
 from ..signals.constellations import constellation as find_constellation
-from .base import Block, FollowingBlock, per_item, port
+from .base import QUEUE_ITEMS, Block, port
+from .following import FollowingBlock, per_item
 from .state import RX, State
 
 
 class Mapper(Block):
     """Bits [users * bits_per_symbol] to symbols [users]."""
+
+    buffer_items = QUEUE_ITEMS
 
     def __init__(self, constellation: str, users: int) -> None:
         points = find_constellation(constellation)
@@ -19,9 +22,8 @@ class Mapper(Block):
         super().__init__("mapper", bits, port(np.complex64, "users", users))
         self._points = points
 
-    def process(self, items: Array, out: Array) -> int:
+    def process(self, items: Array, out: Array) -> None:
         out[:] = self._points.map(items)
-        return len(items)
 
 
 class Equalizer(FollowingBlock):
@@ -47,11 +49,11 @@ class Demapper(FollowingBlock):
         self._points, self._soft = points, soft
         self.follow(RX, {"no_eff": (users,)}, "no_eff")
 
-    def process(self, items: Array, out: Array) -> int:
-        if self._soft:
-            return super().process(items, out)
+    def turn(self, items: Array, out: Array) -> tuple[int, int]:
+        return super().turn(items, out) if self._soft else Block.turn(self, items, out)
+
+    def process(self, items: Array, out: Array) -> None:
         out[:] = self._points.decide(items)
-        return len(items)
 
     def apply(self, items: Array, out: Array, starts: list[int], states: list[State]) -> None:
         out[:] = self._points.llr(items, per_item(starts, states, "no_eff", len(items)))

@@ -7,17 +7,21 @@ import numpy as np
 from ..backends import Array
 from ..checks.arguments import count
 from ..precoding.precoder import precoder
-from .base import FollowingBlock, buffer_items, port
-from .state import CSI, RX, State, encode
+from .base import QUEUE_ITEMS, affordable, port
+from .blockwise import BlockwiseBlock, Solved
+from .state import CSI, State, precoder_shapes
 
 
-class Precoder(FollowingBlock):
+class Precoder(BlockwiseBlock):
     """Symbols [users] to the transmit signal [antennas], in blocks of ``block_length`` items.
 
-    ``h``, ``no`` and ``jam`` come from ``csi`` tags, from the ``csi`` port, or at first from the
-    arguments. A tag inside a block splits it in two. Each block's first item gets an ``rx`` tag.
-    A finite stream's last partial block is dropped. Other arguments go to the design.
+    ``h``, ``no``, ``jam`` and ``csi_error`` come from ``csi`` tags, from the ``csi`` port, or at
+    first from the arguments. A tag inside a block splits it in two. Each block's first item gets an
+    ``rx`` tag. A finite stream's last partial block is dropped. Other arguments go to the design,
+    which may be a plug-in.
     """
+
+    buffer_items = 3200
 
     def __init__(
         self,
@@ -30,6 +34,7 @@ class Precoder(FollowingBlock):
         h: Array = None,
         no: Array = 1.0,
         jam: Array = None,
+        csi_error: Array = None,
         **arguments: Any,
     ) -> None:
         core = precoder(design, constellation, **arguments)
@@ -40,35 +45,47 @@ class Precoder(FollowingBlock):
         self._core, self._arguments = core, arguments
         #: The number of vectors so far that could not meet the design's constraints.
         self.infeasible = 0
-        self.follow(CSI, {"h": (users, antennas), "no": (users,), "jam": (users, 2, 2)}, "h")
-        self._state.set(h=h, no=no, jam=np.zeros((users, 2, 2)) if jam is None else jam)
-        # No history is read. Asking for it is how a block enlarges the buffer before it.
-        self.set_history(buffer_items(inputs))
+        self.follow(CSI, precoder_shapes(users, antennas), "h")
+        self._state.set(jam=np.zeros((users, 2, 2)), csi_error=0.0)
+        self._state.set(h=h, no=no, jam=jam, csi_error=csi_error)
+        # GNU Radio sizes the buffer before a block for two steps at the block's rate. So the
+        # precoder declares a decimation while it stands, and its true rate while it runs.
+        self._decimation = max(1, affordable(QUEUE_ITEMS, inputs) // (2 * length))
+        self.set_relative_rate(1, self._decimation)
+
+    def start(self) -> bool:
+        self.set_relative_rate(1, 1)
+        return super().start()
+
+    def stop(self) -> bool:
+        self.set_relative_rate(1, self._decimation)
+        return super().stop()
+
+    def set_arguments(self, **arguments: Any) -> None:
+        """Changes some of the design's arguments, from the start of the next block."""
+        arguments = {**self._arguments, **arguments}
+        self._core = precoder(self._core.design, self._core.constellation, **arguments)
+        self._arguments = arguments
+        self._state.revision += 1
 
     def set_power(self, power: float | None) -> None:
-        """Takes effect at the start of a block."""
-        arguments = {**self._arguments, "power": power}
-        self._core = precoder(self._core.design, self._core.constellation, **arguments)
+        """Takes effect at the start of the next block."""
+        self.set_arguments(power=power)
 
-    def apply(self, items: Array, out: Array, starts: list[int], states: list[State]) -> None:
-        core, edges = self._core, np.union1d(starts, np.arange(0, len(items), self._step))
-        lengths, owners = np.diff([*edges, len(items)]), np.searchsorted(starts, edges, "right") - 1
-        state = [np.array([s[name] for s in states])[owners] for name in ("h", "no", "jam")]
-        for length in np.unique(lengths):
-            chosen = lengths == length
-            rows = (
-                slice(None) if chosen.all() else (edges[chosen, None] + np.arange(length)).ravel()
-            )
-            s = items[rows].reshape(-1, length, items.shape[1]).swapaxes(1, 2)
-            result = core(s, *[field[chosen] for field in state])
-            if isinstance(rows, slice):  # The usual case needs only one copy.
-                out.reshape(-1, length, out.shape[1])[:] = result.x.swapaxes(1, 2)
-            else:
-                out[rows] = result.x.swapaxes(1, 2).reshape(-1, out.shape[1])
-            self.infeasible += int(np.count_nonzero(~result.feasible))
-            offsets = (edges[chosen] + self.nitems_written(0)).tolist()
-            flat = [
-                field.reshape(len(offsets), -1).tolist() for field in (result.rx, result.no_eff)
-            ]
-            for offset, rx, no_eff in zip(offsets, *flat, strict=True):
-                self.add_item_tag(0, offset, RX, encode(rx=rx, no_eff=no_eff))
+    def set_csi_error(self, csi_error: Array) -> None:
+        """Takes effect at the start of the next block. None is an exact channel."""
+        self._state.set(csi_error=0.0 if csi_error is None else csi_error)
+
+    def cuts(self, total: int, changes: list[int]) -> Array:
+        whole_blocks = np.arange(0, total + 1, self._step)
+        return np.union1d(whole_blocks, [at for at in changes if at < whole_blocks[-1]]).astype(int)
+
+    def sent(self, feasible: Array) -> None:
+        self.infeasible += int(np.count_nonzero(~feasible))
+
+    def solve(self, blocks: Array, state: State) -> Solved:
+        csi_error = state["csi_error"] if state["csi_error"].any() else None
+        x, rx, no_eff, feasible = self._core(
+            blocks, state["h"], state["no"], state["jam"], csi_error
+        )
+        return Solved(x, {"rx": rx, "no_eff": no_eff}, feasible)

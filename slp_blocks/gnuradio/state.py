@@ -1,6 +1,7 @@
 """Per-channel state as PMT dictionaries, and how a block follows it along its stream."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..signals.jammer import checked_covariance
 State = dict[str, Array]
 
 CSI, RX = pmt.intern("csi"), pmt.intern("rx")
-CSI_KEYS, RX_KEYS = ("h", "no", "jam", "h_jam"), ("rx", "no_eff")
+CSI_KEYS, RX_KEYS = ("h", "no", "jam", "h_jam", "csi_error"), ("rx", "no_eff")
 _COMPLEX = ("h", "h_jam")
 _SYMBOLS = {name: pmt.intern(name) for name in (*CSI_KEYS, *RX_KEYS)}
 _READERS = (
@@ -40,13 +41,19 @@ def _array(name: str, value: Any) -> Array:
     return (complex_array if name in _COMPLEX else real_array)(xp, name, value)
 
 
-def csi(h: Array = None, no: Array = None, jam: Array = None, h_jam: Array = None) -> Any:
+def csi(
+    h: Array = None,
+    no: Array = None,
+    jam: Array = None,
+    h_jam: Array = None,
+    csi_error: Array = None,
+) -> Any:
     """Channel state, for a block's ``csi`` port or as the value of a ``csi`` tag.
 
-    ``h`` is [K, M], ``no`` a scalar or [K], ``jam`` [K, 2, 2] and ``h_jam`` [K]. What is left out
-    keeps its last value.
+    ``h`` is [K, M], ``no`` and ``csi_error`` a scalar or [K], ``jam`` [K, 2, 2] and ``h_jam`` [K].
+    What is left out keeps its last value.
     """
-    given = {"h": h, "no": no, "jam": jam, "h_jam": h_jam}
+    given = {"h": h, "no": no, "jam": jam, "h_jam": h_jam, "csi_error": csi_error}
     return encode(**{k: _array(k, v).ravel().tolist() for k, v in given.items() if v is not None})
 
 
@@ -60,6 +67,10 @@ def _numbers(name: str, value: Any) -> Array:
         raise ValueError(f"{name} = {value!s:.60} is not a vector of numbers.") from None
 
 
+def precoder_shapes(users: int, antennas: int) -> dict[str, tuple[int, ...]]:
+    return {"h": (users, antennas), "no": (users,), "jam": (users, 2, 2), "csi_error": (users,)}
+
+
 class Follower:
     """Tracks the fields in ``shapes``, which come as tags named ``key`` or as messages."""
 
@@ -67,12 +78,15 @@ class Follower:
         self._block, self._key, self._shapes = block, key, shapes
         self._known = CSI_KEYS if key is CSI else RX_KEYS
         self.current: State = {}
+        #: Counts the changes that came from outside the stream.
+        self.revision = 0
+        self.restart()
 
     def _shaped(self, name: str, value: Any) -> Array:
         shape, dtype = self._shapes[name], complex if name in _COMPLEX else float
         # The full conversion would take a tenth of the precoder's time.
         array = value if getattr(value, "dtype", None) == dtype else _array(name, value)
-        if name == "no" and array.size == 1:
+        if name in ("no", "csi_error") and array.size == 1:
             return array.repeat(shape[0])
         if array.shape not in (shape, (math.prod(shape),)):
             raise ValueError(
@@ -104,7 +118,7 @@ class Follower:
             values = [update[name] for update in updates if name in update]
             array = values[0] if len(values) == 1 else np.array(values)
             require_finite(xp, name, array)
-            if name in ("no", "no_eff"):
+            if name in ("no", "no_eff", "csi_error"):
                 require_non_negative(xp, name, array, "a linear variance, not dB")
             elif name == "jam":
                 checked_covariance(xp, name, array)
@@ -118,28 +132,51 @@ class Follower:
             return {}
         return update
 
+    def _change(self, update: State) -> None:
+        if update:
+            self.current.update(update)
+            self.revision += 1
+
     def set(self, **fields: Any) -> None:
         """From Python, where a bad value can raise."""
         update = {name: self._shaped(name, v).copy() for name, v in fields.items() if v is not None}
         self._check([update])
-        self.current.update(update)
+        self._change(update)
 
     def receive(self, message: Any) -> None:
-        self.current.update(self._read(message, "message"))
+        self._change(self._read(message, "message"))
 
-    def advance(self, count: int) -> tuple[list[int], list[State]]:
-        """Where the state changes in the next ``count`` items, from 0 on, and what it becomes."""
-        tags = sorted(
-            self._block.get_tags_in_window(0, 0, count, self._key), key=lambda t: t.offset
-        )
+    def restart(self) -> None:
+        """A graph that starts or is unlocked counts its items from 0 again."""
+        self._coming: deque[tuple[int, State]] = deque()
+        self._read_until = 0
+
+    def _read_tags(self, start: int, end: int) -> None:
+        tags = self._block.get_tags_in_range(0, start, end, self._key)
+        tags.sort(key=lambda tag: tag.offset)
         try:  # All at once costs far less, and nearly always passes.
             updates = [self._decode(tag.value) for tag in tags]
             self._check(updates)
         except ValueError:
             updates = [self._read(tag.value, "tag") for tag in tags]
-        first, states = self._block.nitems_read(0), {0: dict(self.current)}
-        for tag, update in zip(tags, updates, strict=True):
-            if update:
-                self.current.update(update)
-                states[tag.offset - first] = dict(self.current)
+        self._coming += [(t.offset, u) for t, u in zip(tags, updates, strict=True) if u]
+        self._read_until = end
+
+    def ahead(self, count: int) -> tuple[list[int], list[State]]:
+        """Where the state changes in the next ``count`` items, from 0 on, and what it becomes."""
+        first = self._block.nitems_read(0)
+        if self._read_until < first + count:
+            self._read_tags(max(first, self._read_until), first + count)
+        state = dict(self.current)
+        states = {0: state}
+        for offset, update in self._coming:
+            if offset >= first + count:
+                break
+            state = states[offset - first] = state | update
         return list(states), list(states.values())
+
+    def advance(self, count: int) -> None:
+        """Makes the tags of the next ``count`` items current, which ``ahead`` has seen."""
+        end = self._block.gateway.nitems_read(0) + count
+        while self._coming and self._coming[0][0] < end:
+            self.current.update(self._coming.popleft()[1])

@@ -1,6 +1,7 @@
 """Real GNU Radio graphs, from arrays and to arrays."""
 
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ pytest.importorskip("gnuradio.gr")
 
 import pmt
 from gnuradio import blocks, gr
+
+from slp_blocks import gnuradio as radio
 
 CSI = pmt.intern("csi")
 
@@ -26,6 +29,18 @@ def source(items, tags=(), repeat=False):
 def items_of(s):
     """[blocks, width, T] as a stream's items."""
     return s.swapaxes(1, 2).reshape(-1, s.shape[1])
+
+
+def tagged(s, h, no, jam):
+    states = [radio.csi(*state) for state in zip(h, no, jam, strict=True)]
+    return source(items_of(s), [tag(i * s.shape[2], state) for i, state in enumerate(states)])
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
 
 
 def finish(graph, *limit):

@@ -1,32 +1,31 @@
 """The stream blocks against the core, in real top blocks."""
 
 import os
+import re
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
 
 import slp_blocks as slp
+from slp_blocks.signals.designs import DESIGNS
 from tests.cases import REFERENCE, ROOT, case_id, gaussian, link, relative
-from tests.gnuradio.graphs import CSI, Chopper, finish, items_of, source, tag, through
+from tests.gnuradio.graphs import (
+    CSI,
+    Chopper,
+    finish,
+    items_of,
+    source,
+    tag,
+    tagged,
+    through,
+    wait_until,
+)
 
 import pmt  # isort: skip
 from gnuradio import blocks, gr  # isort: skip
 from slp_blocks import gnuradio as radio  # isort: skip
-
-
-def tagged(s, h, no, jam):
-    states = [radio.csi(*state) for state in zip(h, no, jam, strict=True)]
-    return source(items_of(s), [tag(i * s.shape[2], state) for i, state in enumerate(states)])
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 @pytest.mark.parametrize("case", REFERENCE, ids=case_id)
@@ -124,6 +123,7 @@ MALFORMED = [
     pmt.to_pmt({"no": -1.0}),
     pmt.to_pmt({"no": 1j}),
     radio.csi(h=np.ones((2, 2))),
+    radio.csi(csi_error=-1.0),
     radio.csi(h=np.full((3, 4), np.nan)),
     radio.csi(h=np.ones((3, 4)), jam=-np.ones((3, 2, 2))),
 ]
@@ -190,6 +190,36 @@ def test_bad_input_ends_the_stream_with_the_reason(capfd):
     said = "".join(capfd.readouterr())
     assert "is not a qpsk point" in said
     assert "no tag with rx" in said
+
+
+def test_channel_error_comes_from_the_arguments_and_from_tags():
+    s, h, no, jam = link("16pam", blocks=3, length=10)
+    errors = [[0.01] * 3, [0.1, 0, 0.02], [0] * 3]
+    tags = [tag(10 * i, radio.csi(csi_error=errors[i])) for i in (1, 2)]
+    state = {"h": h[0], "no": no[0], "jam": jam[0]}
+    block = radio.Precoder("quiet-blp", "16pam", 3, 4, 10, csi_error=0.01, power=50.0, **state)
+    x, _ = through([source(items_of(s) + 0j, tags), block], 4)
+    # With a power, the error is as good as more noise.
+    expected = slp.precoder("quiet-blp", "16pam", power=50.0)(
+        s, h[:1], no[0] + 50 * np.array(errors), jam[:1]
+    )
+    assert relative(x, items_of(expected.x)) < 1e-6
+
+
+def test_a_plug_in_with_its_own_arguments(monkeypatch, capfd):
+    monkeypatch.setitem(DESIGNS, "scaled", DESIGNS["zf"])  # So that it is removed afterwards.
+
+    @slp.design("scaled")
+    def scaled(s, h, no, jam, constellation, *, gain, offset=0.0):
+        return np.linalg.pinv(h) @ s * (1 / (1 / gain)) + offset
+
+    s, h, no, jam = link(length=10)
+    block = radio.Precoder("scaled", "qpsk", 3, 4, 10, gain=2.0)
+    y, _ = through([tagged(s, h, no, jam), block], 4)
+    assert relative(y, items_of(2 * np.linalg.pinv(h) @ s)) < 1e-6
+    block.set_arguments(gain=0.0)
+    assert len(through([tagged(s, h, no, jam), block], 4)[0]) == 0
+    assert re.search("scaled.*ZeroDivisionError", "".join(capfd.readouterr()))
 
 
 def test_two_precoders_in_one_graph():

@@ -75,9 +75,9 @@ def test_companion_refuses_bad_parameters(old, new, shell, tmp_path):
 
 
 def test_the_drop_downs_list_what_the_core_has():
-    assert len(companion.DEFINITIONS) == 8
-    for path in companion.DEFINITIONS:
-        definition = yaml.safe_load(path.read_text())
+    definitions = [yaml.safe_load(text) for text in companion.definitions().values()]
+    assert len(definitions) == 9
+    for definition in definitions:
         assert definition["documentation"]
         assert definition["asserts"]
         for parameter in definition["parameters"]:
@@ -87,6 +87,50 @@ def test_the_drop_downs_list_what_the_core_has():
                 assert parameter["options"] == list(NAMES)
                 bits = [slp.constellation(name).bits_per_symbol for name in NAMES]
                 assert parameter["option_attributes"]["bits"] == bits
+
+
+PLUG_IN = """
+import numpy as np
+import slp_blocks
+
+@slp_blocks.design("my-zf")
+def my_zf(s, h, no, jam, constellation, *, power, turn=0.0):
+    print("called with", power, turn)
+    return 1e3 * np.linalg.pinv(h) @ s
+"""
+
+
+def test_an_installed_package_adds_its_design_to_the_drop_down(shell, tmp_path):
+    (tmp_path / "mine.py").write_text(PLUG_IN)
+    (package := tmp_path / "mine-1.dist-info").mkdir()
+    (package / "METADATA").write_text("Name: mine\nVersion: 1\n")
+    (package / "entry_points.txt").write_text("[slp_blocks.designs]\nmine = mine\n")
+    assert shell("-m", "slp_blocks", "gnuradio", "install", "--dir", "blocks").returncode == 0
+    for block in ("precoder", "receiver"):
+        definition = yaml.safe_load((tmp_path / f"blocks/slp_{block}.block.yml").read_text())
+        assert definition["parameters"][0]["options"][-1] == "my-zf"
+
+
+def test_a_typed_in_plug_in_runs_with_its_arguments_and_a_receiver(shell, tmp_path):
+    graph = yaml.safe_load((ROOT / "flowgraphs/ber_headless.grc").read_text())
+    named = {block["name"]: block for block in graph["blocks"]}
+    named["draws"]["parameters"]["value"] = "20"
+    named["precoder"]["parameters"] |= {
+        "design": "my-zf",
+        "power": "7",
+        "arguments": "{'turn': antennas}",
+        "csi_error": "1e-3",
+    }
+    named["equalizer"]["id"] = "slp_receiver"
+    named["equalizer"]["parameters"] |= {"design": "my-zf", "leak": "7e-3"}
+    module = {"name": "mine", "id": "epy_module", "parameters": {"source_code": PLUG_IN}}
+    graph["blocks"].append(module | {"states": named["draws"]["states"]})
+    (tmp_path / "own.grc").write_text(yaml.safe_dump(graph))
+    done = shell(shutil.which("grcc"), "own.grc", "-o", ".")
+    assert done.returncode == 0, done.stdout + done.stderr
+    done = shell("-c", "import ber_headless as m; g = m.ber_headless(); g.set_antennas(5); g.run()")
+    assert re.match(r"called with 7(\.0)? 5\n", done.stdout), done.stdout + done.stderr
+    assert "(0 errors in 64000 bits)" in done.stdout
 
 
 def test_doctor(shell, tmp_path):

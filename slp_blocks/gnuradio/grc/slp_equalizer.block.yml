@@ -30,6 +30,7 @@ templates:
 
 documentation: |-
   Brings each user's samples back onto the constellation, with the 2x2 matrices in the
-  precoder's rx tags. The first item must carry such a tag.
+  precoder's rx tags. Items before the first such tag are dropped. Where the tags cannot
+  arrive, use the SLP Receiver.
 
 file_format: 1

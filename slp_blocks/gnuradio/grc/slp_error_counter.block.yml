@@ -9,9 +9,9 @@ parameters:
   label: Constellation
   dtype: enum
   default: qpsk
-  options: [bpsk, qpsk, 8psk, 16psk, 32psk, 16qam, 64qam, 256qam, 4pam, 8pam]
+  options: [bpsk, qpsk, 8psk, 16psk, 32psk, 16qam, 64qam, 256qam, 4pam, 8pam, 16pam]
   option_attributes:
-    bits: [1, 2, 3, 4, 5, 4, 6, 8, 2, 3]
+    bits: [1, 2, 3, 4, 5, 4, 6, 8, 2, 3, 4]
 - id: users
   label: Users
   dtype: int

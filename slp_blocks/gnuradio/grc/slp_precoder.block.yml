@@ -7,17 +7,16 @@ flags: [python]
 parameters:
 - id: design
   label: Design
-  dtype: enum
+  dtype: string
   default: nc-slp
-  options: [naive-slp, pw-slp, nc-slp, robust-slp, quiet-axis, msm, pw-msm, nc-msm, robust-msm,
-    ci-mmse, pw-ci-mmse, naive-blp, pw-blp, robust-blp, zf]
+  # @designs
 - id: constellation
   label: Constellation
   dtype: enum
   default: qpsk
-  options: [bpsk, qpsk, 8psk, 16psk, 32psk, 16qam, 64qam, 256qam, 4pam, 8pam]
+  options: [bpsk, qpsk, 8psk, 16psk, 32psk, 16qam, 64qam, 256qam, 4pam, 8pam, 16pam]
   option_attributes:
-    bits: [1, 2, 3, 4, 5, 4, 6, 8, 2, 3]
+    bits: [1, 2, 3, 4, 5, 4, 6, 8, 2, 3, 4]
 - id: users
   label: Users
   dtype: int
@@ -54,6 +53,16 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if n_div is None else 'none' }
+- id: arguments
+  label: Other arguments
+  dtype: raw
+  default: '{}'
+  hide: ${ 'none' if arguments else 'part' }
+- id: csi_error
+  label: Channel error
+  dtype: raw
+  default: None
+  hide: ${ 'part' if csi_error is None else 'none' }
 - id: h
   label: First h
   dtype: raw
@@ -88,31 +97,36 @@ asserts:
 - ${ antennas >= 1 }
 - ${ block_length >= 1 }
 - ${ power is None or power > 0 }
-- ${ power is not None or design.endswith(('-slp', 'quiet-axis')) }
-- ${ not design.endswith('msm') or constellation.endswith('psk') }
-- ${ design != 'quiet-axis' or constellation.endswith(('bpsk', 'pam')) }
-- ${ (margin is None and target_ser is None) or design.endswith(('-slp', 'quiet-axis')) }
-- ${ confidence is None or design.endswith(('-slp', 'quiet-axis', 'msm')) }
 - ${ target_ser is None or (0 < target_ser < 1 and power is None and confidence is None) }
-- ${ n_div is None or (n_div >= 1 and design == 'robust-slp') }
+- ${ n_div is None or n_div >= 1 }
+- ${ isinstance(arguments, dict) }
+# @constellation-rules
+# @argument-rules
 
 templates:
   imports: from slp_blocks import gnuradio as slp
   make: >-
-    slp.Precoder('${design}', '${constellation}', ${users}, ${antennas}, ${block_length},
-    h=${h}, no=${no}, jam=${jam}, power=${power}, margin=${margin}, confidence=${confidence},
-    target_ser=${target_ser}, n_div=${n_div})
+    slp.Precoder(${design}, '${constellation}', ${users}, ${antennas}, ${block_length},
+    h=${h}, no=${no}, jam=${jam}, csi_error=${csi_error}, **dict(power=${power}, margin=${margin},
+    confidence=${confidence}, target_ser=${target_ser}, n_div=${n_div}) | (${arguments}))
   callbacks:
-  - set_power(${power})
+  - >-
+    set_arguments(**dict(power=${power}, margin=${margin}, confidence=${confidence},
+    target_ser=${target_ser}, n_div=${n_div}) | (${arguments}))
+  - set_csi_error(${csi_error})
 
 documentation: |-
   Precodes one symbol per user into one sample per antenna. The command 'slp-blocks designs'
   lists what each design takes; leave the rest at None. Power is linear and summed over the
   antennas.
 
-  Channel state (h, no, jam) is a PMT dictionary, which slp_blocks.gnuradio.csi builds. A csi
-  tag applies from its own item, a csi message from the next block. Without any h, the block
-  waits.
+  For your own design, type its name, and declare it with @slp_blocks.design in a Python Module
+  block, an imported module or an installed package. Other arguments takes its keywords, such as
+  {'bits': 3}.
+
+  Channel state (h, no, jam, csi_error) is a PMT dictionary, which slp_blocks.gnuradio.csi
+  builds. A csi tag applies from its own item, a csi message from the next block. Without any h,
+  the block waits. Channel error is the linear variance of the error in each entry of h.
 
   Each block's first item gets an rx tag for the equaliser. A finite stream's last partial block
   is dropped.
