@@ -94,7 +94,8 @@ class Selection:
         """Undoes ``vectors``, with zeros on the other symbols."""
         xp, places = self.xp, self.xp.asarray(self._places, values)
         if not self._by_row:
-            return xp.take(xp.concat([values, xp.zeros_like(values[:, :, :1])], axis=2), places, 2)
+            with_zeros = xp.concat([values, xp.zeros_like(values[:, :, :1])], axis=2)
+            return xp.take(with_zeros, places, axis=2)
 
         def padded(grids: Array) -> Array:
             return xp.take(xp.concat([grids, xp.zeros_like(grids[:, :1])], axis=1), places, axis=1)

@@ -154,17 +154,20 @@ class GridPrecoder:
         xp, symbols = task.xp, pilots.symbols
         if self._exact:
             x, missed = pilot_signal.exact(task, plan, pilots)
-            self._watch_power(task, settings, plan.x, symbols.grid_sum(energy(xp, x, axis=1)))
+            self._watch_power(task, settings, symbols, plan.x, x)
         else:
             x = pilot_signal.precoded(task, view, plan, pilots, self._method.design, settings.power)
             unheard = (pilots.values != 0) & (symbols.problems(task.present)[..., None] == 0)
             missed = xp.any(unheard, axis=1, keepdims=True)
         return plan._replace(x=plan.x + symbols.spread(x)), symbols.spread(missed)[:, 0]
 
-    def _watch_power(self, task: Task, settings: Settings, data: Array, on_pilots: Array) -> None:
+    def _watch_power(
+        self, task: Task, settings: Settings, symbols: Selection, data: Array, pilots: Array
+    ) -> None:
         xp = task.xp
-        on_data = xp.sum(xp.reshape(energy(xp, data, axis=1), (-1, task.group * data.shape[2])), 1)
-        on_pilots = xp.reshape(on_pilots, (xp.shape(on_data)[0], -1))[:, 0]
+        on_pilots = symbols.grid_sum(energy(xp, pilots, axis=1))
+        on_data = task.block_mean(energy(xp, data, axis=1)) * (task.group * data.shape[2])
+        on_data, on_pilots = on_data[:: task.group], on_pilots[:: symbols.group]
         taken = xp.where(on_data > 0, on_pilots / (on_pilots + on_data + 1e-300), 0.0)
         notify(xp, settings, xp.mean(taken) > COSTLY * self._pilot_share, self._warn)
 

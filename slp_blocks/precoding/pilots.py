@@ -75,14 +75,18 @@ def raised(task: Task, view: View, power: Array, halves: int) -> View:
 
     def user_sum(values: Array) -> Array:
         grids = xp.reshape(values * task.present, (-1, task.group * halves, task.users // halves))
-        return xp.reshape(xp.sum(grids, 1, keepdims=True) + xp.zeros_like(grids), (-1, task.users))
+        sums = xp.sum(grids, axis=1, keepdims=True)
+        return xp.reshape(sums + xp.zeros_like(grids), (-1, task.users))
 
     received = power * energy(xp, task.h, axis=2) / task.antennas
     assumed = 2 * view.assumed.xx if task.geometry.real else view.assumed.trace()
     noise = user_sum(assumed * task.noise.audible)
     snr = xp.where(noise > 0, user_sum(received) / xp.where(noise > 0, noise, 1.0), 0.0)
-    level = xp.sqrt(1 + LEVEL_FLOOR * snr)
-    return view._replace(whitener=view.rx(1 / level))
+    attenuation = 1 / xp.sqrt(1 + LEVEL_FLOOR * snr)
+    # The weakest user keeps its level, so that a filter still tends to zero forcing without noise.
+    weakest = xp.max(xp.where(noise > 0, attenuation, 0.0), axis=1, keepdims=True)
+    attenuation = xp.where(noise > 0, attenuation / xp.where(weakest > 0, weakest, 1.0), 1.0)
+    return view._replace(whitener=view.rx(attenuation))
 
 
 def precoded(

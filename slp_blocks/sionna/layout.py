@@ -33,6 +33,8 @@ class Layout:
                 f"and resource_grid has {types.shape[:2]}. They must agree, and each receiver "
                 "must have one transmitter."
             )
+        self._places = np.argsort(self._served.ravel())
+        self._in_order = np.array_equal(self._places, np.arange(receivers))
         pilots = np.zeros(types.shape, complex)
         pilots[types == _PILOT] = xp.to_numpy(resource_grid.pilot_pattern.pilots).ravel()
         self.grid = Grid(pilots, types == _PILOT, types == _DATA)
@@ -56,9 +58,7 @@ class Layout:
         )
 
     def _reordered(self, values: Array, order: np.ndarray) -> Array:
-        if np.array_equal(order, np.arange(len(order))):
-            return values
-        return xp.take(values, xp.asarray(order, values), axis=1)
+        return values if self._in_order else xp.take(values, xp.asarray(order, values), axis=1)
 
     def by_transmitter(self, values: Array) -> Array:
         """[batch, num_rx or 1, num_rx_ant or 1, ...] to [batch, G, K, ...]."""
@@ -70,7 +70,7 @@ class Layout:
     def by_receiver(self, values: Array) -> Array:
         """[batch, G, K, ...] to [batch, num_rx, num_rx_ant, ...]."""
         values = xp.reshape(values, (-1, *self.received[:2], *values.shape[3:]))
-        return self._reordered(values, np.argsort(self._served.ravel()))
+        return self._reordered(values, self._places)
 
     def variance(self, name: str, values: Array, like: Array) -> Array:
         """From the first n axes of the received grid to [batch or 1, G, K, S or 1, N or 1]."""

@@ -220,3 +220,11 @@ def test_mirror_pairs_allow_for_a_channel_error(arguments):
     link.h = 0.1 * gaussian(link.rng, *link.h.shape)
     error = slp.equalize(link.received(out) + 0.1**0.5 * gaussian(link.rng, *link.s.shape), out.rx)
     assert np.mean(2 * error.real**2 / out.no_eff) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("design", ["robust-blp", "ci-mmse"])
+def test_raised_levels_leave_no_floor(design):
+    link = Link("16qam")
+    link.h[:, :, 0] *= 30
+    out, inner = link.send(design, "precoded", power=1e12), (abs(link.s) < 0.5) & link.grid.is_data
+    assert abs(slp.equalize(link.received(out), out.rx) - link.s)[inner].max() < 1e-6

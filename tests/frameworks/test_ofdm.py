@@ -145,10 +145,10 @@ def test_mirror_pairs_in_several_cells():
     link = Downlink("4pam", [[0, 1], [1, 0], [1, 0], [0, 1]])
     taps = tensor(gaussian(np.random.default_rng(1), BATCH, 4, 1, 1))
     jammer = TimeDomainJammer(link.grid, **DOUBLE)
-    inputs = link.x, link.h, 1e-9, jammer.covariance(taps)
+    inputs = link.x, link.h, 1e-9, to_numpy(jammer.covariance(taps))
     out = run(link.block("quiet-blp", "4pam", power=1.0, pilots="precoded"), "eager", *inputs)
     y = jammer(phy.channel.ApplyOFDMChannel(**DOUBLE)(tensor(out.x), tensor(link.h)), taps)
-    found = run(Equalizer(**DOUBLE), "eager", y, out.rx)
+    found = run(Equalizer(**DOUBLE), "eager", to_numpy(y), out.rx)
     np.testing.assert_allclose(link.extract(found), link.data, atol=1e-4)
 
 
