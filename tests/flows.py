@@ -33,7 +33,9 @@ jammer = {power_db = 10}
 sweep.precoder.margin = [0, 5]
 precoder = [{design = "pw-slp"}, {design = "pw-blp", power_like = "pw-slp"}]
 """
-OWN = SMALL.replace('"pw-slp"', '"zf"\n[[precoder]]\ndesign = "my-zf"')
+OWN = "papr = true\nrate.target = 1" + SMALL.replace(
+    '"pw-slp"', '"zf"\n[[precoder]]\ndesign = "my-zf"'
+)
 #: A plug-in with what is hard to send: a neighbouring module, a cache and a compiled function.
 MINE = """
 import functools
@@ -110,3 +112,18 @@ def wait_for_progress(folder, process):
     while progress(folder) == before and process.poll() is None:
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def under_way(folder, text, *words, engine="numpy", **options):
+    """A run in a process of its own, once it has saved some draws."""
+    arguments = command(folder, text, *words, engine=engine)
+    run = start(arguments, stderr=subprocess.PIPE, text=True, **options)
+    wait_for_progress(folder, run)
+    assert run.poll() is None, run.stderr.read()
+    return run
+
+
+def said(run, timeout):
+    """The lines of its stderr, but for those that a slow machine adds about progress."""
+    lines = run.communicate(timeout=timeout)[1].splitlines()
+    return [line for line in lines if not line.endswith("% done")]

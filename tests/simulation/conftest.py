@@ -4,16 +4,17 @@ import pytest
 
 from tests.flows import LONG, rows, write_plug_in
 
-STOP = "stop = {bit_errors = 1000, relative_error = 0.025}\nrate.target = 1\npapr = true"
+STOP = "stop = {bit_errors = 1000, relative_error = 0.025}"
 
 
-@pytest.fixture(scope="session", params=[LONG, LONG + STOP], ids=["to the cap", "with stop"])
+@pytest.fixture(scope="session", params=["to the cap", "with stop"])
 def plain(request, tmp_path_factory):
     """A flowgraph of some seconds, and its rows from a run that nothing disturbed."""
-    found = rows(tmp_path_factory.mktemp("plain"), request.param)
-    if STOP in request.param:
+    text = LONG + STOP if request.param == "with stop" else LONG
+    found = rows(tmp_path_factory.mktemp("plain"), text)
+    if STOP in text:
         assert {row["stopped_by"] for row in found} == {"blocks", "bit_errors+relative_error"}
-    return request.param, found
+    return text, found
 
 
 @pytest.fixture

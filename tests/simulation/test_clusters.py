@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,7 +13,19 @@ from distributed import Client
 
 import slp_blocks as slp
 from slp_blocks.cli import main
-from tests.flows import LONG, MINE, OWN, SMALL, command, progress, refusal, rows, saved, start
+from tests.flows import (
+    LONG,
+    MINE,
+    OWN,
+    SMALL,
+    command,
+    progress,
+    refusal,
+    rows,
+    said,
+    saved,
+    under_way,
+)
 
 WITHOUT_US = "import sys; sys.modules['slp_blocks'] = None; "
 
@@ -51,20 +62,10 @@ def dask(tmp_path):
         yield Dask(tmp_path, stack)
 
 
-def under_way(folder, text, *words, **options):
-    run = start(command(folder, text, *words), stderr=subprocess.PIPE, text=True, **options)
-    deadline = time.monotonic() + 120
-    while progress(folder) == 0:
-        assert run.poll() is None, run.stderr.read()
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-    return run
-
-
 def test_two_workers_of_which_one_dies(plain, tmp_path):
     run = under_way(tmp_path, plain[0], "--workers", "2")
     psutil.Process(run.pid).children()[0].kill()
-    assert (run.communicate(timeout=300)[1], run.returncode) == ("", 0)
+    assert (said(run, 300), run.returncode) == ([], 0)
     assert saved(tmp_path / "out") == plain[1]
 
 
@@ -76,24 +77,25 @@ def test_ctrl_c_ends_all_workers_with_one_line(tmp_path):
     run = under_way(tmp_path, LONG, "--workers", "2", preexec_fn=like_a_terminal)
     workers = psutil.Process(run.pid).children()
     os.killpg(run.pid, signal.SIGINT)
-    (line,) = run.communicate(timeout=60)[1].splitlines()
+    (line,) = said(run, 60)
     assert (line.split(".")[0], run.returncode, len(workers)) == ("Interrupted", 130, 2)
     assert not any(worker.is_running() for worker in workers)
     assert progress(tmp_path) > 0
 
 
+@pytest.mark.parametrize("plain", ["with stop"], indirect=True)
 def test_a_separate_scheduler_loses_a_worker_and_is_lost_itself(plain, dask, tmp_path):
     victim, _ = dask.workers(2)
     run = dask.owned(under_way(tmp_path, plain[0], *dask.flag))
     victim.kill()
-    assert (run.communicate(timeout=300)[1], run.returncode) == ("", 0)
+    assert (said(run, 300), run.returncode) == ([], 0)
     assert saved(tmp_path / "out") == plain[1]
 
     (tmp_path / "again").mkdir()
     run = dask.owned(under_way(tmp_path / "again", plain[0], *dask.flag))
     dask.client.close()
     dask.scheduler.kill()
-    (line,) = run.communicate(timeout=60)[1].splitlines()
+    (line,) = said(run, 60)
     assert ("scheduler was lost" in line, run.returncode) == (True, 1)
     assert rows(tmp_path / "again", plain[0], out="out") == plain[1]
 

@@ -1,5 +1,6 @@
 """Stopping and resuming: the counts depend on none of the accidents."""
 
+import os
 import random
 import resource
 import signal
@@ -9,6 +10,7 @@ import time
 import numpy as np
 import pytest
 
+import slp_blocks as slp
 from slp_blocks.simulation.link.chain import RECORD
 from slp_blocks.simulation.report.statistics import Tally
 from studies.coverage import coverage
@@ -28,6 +30,21 @@ def test_killed_at_random_moments(plain, tmp_path, capsys):
         endings.append(process.wait())
     assert endings[:2] == [-signal.SIGKILL, 130]
     assert rows(tmp_path, text, out="out") == expected
+
+
+def test_native_messages_show_only_if_the_command_fails(tmp_path, capfd, monkeypatch):
+    @slp.design("chatty")
+    def chatty(s, h, no, jam, constellation, *, power):
+        os.write(2, b"E0000 cuInit\n")
+        return np.linalg.pinv(h) @ s
+
+    text = SMALL.replace("pw-slp", "chatty")
+    rows(tmp_path, text)
+    assert capfd.readouterr().err == ""
+    monkeypatch.setattr(Tally, "add", None)
+    with pytest.raises(TypeError):
+        rows(tmp_path, text)
+    assert "E0000 cuInit" in capfd.readouterr().err
 
 
 def test_a_disk_that_takes_no_more(tmp_path):

@@ -2,10 +2,10 @@
 
 import json
 import shutil
-import subprocess
 import sys
 import threading
 import tomllib
+from subprocess import PIPE
 
 import nbformat
 import numpy as np
@@ -16,7 +16,7 @@ import slp_blocks as slp
 from slp_blocks.cli import main
 from slp_blocks.signals.designs import DESIGNS
 from tests.cases import ROOT
-from tests.flows import MINE, OWN, command, refusal, rows, saved, start
+from tests.flows import MINE, OWN, command, refusal, rows, said, saved, start
 
 
 def errors(found, label):
@@ -28,8 +28,8 @@ def test_a_zero_forcer_counts_like_zf_everywhere(plug_in, tmp_path):
     assert errors(found, "my-zf") == errors(found, "zf")
     assert min(errors(found, "zf")) > 0
     assert slp.simulate(tomllib.loads(OWN), engine="numpy").rows == found
-    run = start(command(tmp_path, OWN, *plug_in, "--workers", "2"), stderr=subprocess.PIPE)
-    assert (run.communicate(timeout=300)[1], run.returncode) == (b"", 0)
+    run = start(command(tmp_path, OWN, *plug_in, "--workers", "2"), stderr=PIPE, text=True)
+    assert (said(run, 300), run.returncode) == ([], 0)
     assert saved(tmp_path / "out") == found
 
 
