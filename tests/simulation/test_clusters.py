@@ -118,6 +118,11 @@ def test_a_worker_that_is_not_like_the_client(dask, plug_in, tmp_path, capsys):
     line = refusal(capsys, command(tmp_path, SMALL, *dask.flag, out="older"))
     assert "A worker has slp-blocks 0.0, but this run uses" in line
 
+    dask.client.run(exec, "import slp_blocks.simulation.sweep.worker as w; w.work = None")
+    assert main(command(tmp_path, SMALL, *dask.flag, out="broken")) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "A Dask worker failed with" in line
+
 
 def test_a_job_that_kills_its_workers(tmp_path, capsys):
     slp.design("my-zf")(lambda s, h, no, jam, constellation, *, power: os._exit(9))

@@ -47,7 +47,7 @@ def test_the_percentile_is_numpys_over_all_draws():
     assert tally.papr_db() == pytest.approx(10 * np.log10(np.percentile(ratio, 99.9)), abs=0.015)
 
 
-class Threads:
+class Threads(runner.ThisProcess):
     """Finishes tasks in any order, and cuts the draws in its own way."""
 
     chunks, jobs = 3, 5

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..._version import __version__
 from ...backends import Array
+from ...checks.errors import printable
 from ..link.chain import Job
 from .processes import Processes
 
@@ -83,6 +84,34 @@ class Cluster:
                 raise ConnectionError(_LOST) from None
             raise
 
+    def result(self, future: "Future[list[Array]]") -> list[Array]:
+        try:
+            return future.result()
+        except ValueError:  # Ours, which say all that is needed.
+            raise
+        except ImportError as error:
+            raise ImportError(
+                f"A Dask worker cannot import what the run needs: {_one_line(error)}. Install "
+                f"slp-blocks {__version__} and the same extras on every worker, then run again to "
+                "continue."
+            ) from None
+        except distributed.KilledWorker:
+            raise ConnectionError(
+                "One job killed several Dask workers in turn. If memory ran out, use fewer "
+                "workers. Without workers, any error shows in full."
+            ) from None
+        except Exception as error:
+            if isinstance(error, CancelledError) or self._client.status != "running":
+                raise ConnectionError(_LOST) from None
+            raise ConnectionError(
+                f"A Dask worker failed with {type(error).__name__}: {_one_line(error)}. Check its "
+                "installation and its memory. Without workers, any error shows in full."
+            ) from error
+
+
+def _one_line(error: Exception) -> str:
+    return printable(" ".join(str(error).split())[:300].rstrip("."))
+
 
 @contextmanager
 def _hushed() -> Iterator[None]:
@@ -140,18 +169,4 @@ def connect(
                 "`dask scheduler` prints."
             ) from None
         stack.callback(_close, client)
-        try:
-            yield Cluster(client, local, plug_ins)
-        except CancelledError:
-            raise ConnectionError(_LOST) from None
-        except distributed.KilledWorker:
-            raise ConnectionError(
-                "One job killed several Dask workers in turn. If memory ran out, use fewer "
-                "workers. Without workers, any error shows in full."
-            ) from None
-        except ImportError as error:
-            raise ImportError(
-                f"A Dask worker cannot import what the run needs: {str(error).rstrip('.')}. "
-                f"Install slp-blocks {__version__} and the same extras on every worker, then run "
-                "again to continue."
-            ) from None
+        yield Cluster(client, local, plug_ins)

@@ -25,6 +25,9 @@ class Workers(Protocol):
 
     def submit(self, jobs: list[Job]) -> "Future[list[Array]]": ...
 
+    def result(self, future: "Future[list[Array]]") -> list[Array]:
+        """The records of a task that has ended, or its error in the user's terms."""
+
 
 class ThisProcess:
     chunks = jobs = 1
@@ -36,6 +39,9 @@ class ThisProcess:
         future: Future[list[Array]] = Future()
         future.set_result([simulate(job) for job in jobs])
         return future
+
+    def result(self, future: "Future[list[Array]]") -> list[Array]:
+        return future.result()
 
 
 class _Submitted(NamedTuple):
@@ -98,7 +104,7 @@ def _run_stage(tasks: Iterator[Task], workers: Workers, tick: Callable[[], None]
             return
         if not under_way[0].future.done():
             wait(_running(under_way), timeout=0.5, return_when=FIRST_COMPLETED)
-        under_way = _collect(under_way)
+        under_way = _collect(under_way, workers)
         tick()
 
 
@@ -106,7 +112,7 @@ def _running(under_way: list[_Submitted]) -> "list[Future[list[Array]]]":
     return [task.future for task in under_way if not task.future.done()]
 
 
-def _collect(under_way: list[_Submitted]) -> list[_Submitted]:
+def _collect(under_way: list[_Submitted], workers: Workers) -> list[_Submitted]:
     """Gives each row the records that are next in its line. Returns the tasks that are left."""
     left: list[_Submitted] = []
     waiting: set[Row] = set()
@@ -114,7 +120,7 @@ def _collect(under_way: list[_Submitted]) -> list[_Submitted]:
         if all(row.done for row in task.rows):
             task.future.cancel()
         elif task.future.done() and waiting.isdisjoint(task.rows):
-            for row, records in zip(task.rows, task.future.result(), strict=True):
+            for row, records in zip(task.rows, workers.result(task.future), strict=True):
                 if not row.done:
                     row.take(records)
         else:
