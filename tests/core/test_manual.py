@@ -20,3 +20,12 @@ def test_links(page):
     targets = re.findall(r'(?:\]\(|src=")([^)"#]+)', page.read_text())
     assert targets
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_examples_of_sweeps_from_python(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs/python.md").read_text()
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)), {})
+    built_in, own = map(eval, capsys.readouterr().out.splitlines())
+    assert 5 < built_in["pw-slp"] < built_in["zf"] < 30
+    assert 10 < own["clipped-zf"] < 30
