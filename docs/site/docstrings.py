@@ -1,6 +1,7 @@
 """Turns the few reStructuredText forms of our docstrings into Markdown."""
 
 import re
+from itertools import takewhile
 from typing import Any
 
 import griffe
@@ -24,3 +25,11 @@ class Markdown(griffe.Extension):
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         if obj.docstring:
             obj.docstring.value = as_markdown(obj.docstring.value)
+
+    def on_attribute_instance(self, *, attr: griffe.Attribute, **_: Any) -> None:
+        """Takes the ``#:`` comment beside a field, or those above it."""
+        lines = attr.lines_collection[attr.filepath]
+        above = takewhile(lambda line: line.lstrip()[:2] == "#:", lines[: attr.lineno - 1][::-1])
+        commented = [*reversed(list(above)), lines[attr.lineno - 1]]
+        if text := "".join(line.partition("#:")[2] for line in commented):
+            attr.docstring = griffe.Docstring(as_markdown(text.strip()), parent=attr)

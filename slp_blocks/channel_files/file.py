@@ -104,7 +104,8 @@ class ChannelFile(ChannelSource):
         with self._reading():
             h = super()._fetch(first * size, min(last * size, self._stored_draws))
         h = np.ascontiguousarray(h)
-        found = np.array([zlib.crc32(h[at : at + size]) + 1 for at in range(0, len(h), size)])
+        groups = [h[at : at + size] for at in range(0, len(h), size)]
+        found = np.array([zlib.crc32(group.data) + 1 for group in groups])
         known = self._checksums[first:last]
         if not known.all():
             self._check_stamp()

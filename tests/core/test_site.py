@@ -33,3 +33,4 @@ def test_only_the_planted_links_are_broken(tmp_path):
     assert documented >= {*slp.__all__, "OFDMPrecoder", "Demapper", "csi"} - {"__version__"}
     assert "Linear transmit power" in reference
     assert ":func:" not in reference
+    assert "Precoded.no_eff" in reference
