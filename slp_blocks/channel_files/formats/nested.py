@@ -33,8 +33,9 @@ def _stacked(cell_shape: tuple[int, ...], arrays: Sequence[Stored]) -> Stored:
 
     def read(box: Box) -> Array:
         chosen = position[box[: len(outer)]]
+        items = [arrays[int(index)] for index in chosen.flat]
         with first.hold():
-            values = np.stack([arrays[index].read(box[len(outer) :]) for index in chosen.flat])
+            values = np.stack([item.read(box[len(outer) :]) for item in items])
         return values.reshape(*chosen.shape, *values.shape[1:])
 
     return first._replace(shape=(*outer, *first.shape), read=read, is_real=is_real)
