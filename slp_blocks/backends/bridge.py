@@ -10,14 +10,16 @@ class Routine(NamedTuple):
     name: str
     #: inputs -> outputs
     forward: Callable[..., Sequence[Any]]
-    #: inputs, outputs, the outputs' cotangents -> the leading inputs' cotangents
-    backward: Callable[..., Sequence[Any]]
+    #: inputs, outputs, the outputs' cotangents -> the leading inputs' cotangents, or None
+    backward: Any
     #: inputs -> each output's shape and dtype, for a tracer
     layout: Callable[..., Sequence[tuple[tuple[Any, ...], Any]]]
     #: Whether ``forward`` wants NumPy arrays, and not the framework's tensors.
     on_host: bool
     #: The plug-in that it runs. Otherwise it is the solver called ``name``.
     design: str | None = None
+    #: ``forward`` again, from tensor operations. It gives the gradients, and stands in off the CPU.
+    plain: Any = None
 
     def refusal(self, where: str) -> str:
         """For a routine ``on_host``, in a mode that cannot call Python."""

@@ -189,7 +189,20 @@ def _forward(routine: Routine, inputs: Sequence[Any]) -> list[Any]:
     return outputs
 
 
+def _differentiate(plain: Any, inputs: Any, cotangents: Any) -> list[Any]:
+    """A graph cannot know whether it will be differentiated, so this runs ``plain`` only then."""
+    inputs = [tf.identity(x) for x in inputs]  # A tensor that is given twice would count twice.
+    with tf.GradientTape() as tape:
+        tape.watch([x for x in inputs if x.dtype != int64])
+        outputs = plain(sys.modules[__name__], inputs)
+    pairs = [(y, g) for y, g in zip(outputs, cotangents, strict=True) if y.dtype != bool]
+    return tape.gradient([y for y, _ in pairs], inputs, [g for _, g in pairs])
+
+
 def call(routine: Routine, inputs: Sequence[Any]) -> Sequence[Any]:
+    if routine.plain and not host_available(inputs[0]):
+        return routine.plain(sys.modules[__name__], inputs)
+
     @tf.custom_gradient
     def operation(*arrays: Any) -> Any:
         outputs = _forward(routine, [stop_gradient(x) for x in arrays])
@@ -199,6 +212,8 @@ def call(routine: Routine, inputs: Sequence[Any]) -> Sequence[Any]:
                 zeros_like(y) if g is None else tf.convert_to_tensor(g)
                 for g, y in zip(cotangents, outputs, strict=True)
             ]
+            if routine.plain:
+                return _differentiate(routine.plain, arrays, dense)
             leading = routine.backward(sys.modules[__name__], arrays, outputs, dense)
             return [*leading, *[None] * (len(arrays) - len(leading))]
 

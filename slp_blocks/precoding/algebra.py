@@ -1,24 +1,9 @@
 """Linear algebra on the real form of a link, in which x is Re x followed by Im x."""
 
 from ..backends import Array, Namespace
+from ..solvers.linear import multiply as multiply
+from ..solvers.linear import real_form as real_form
 from ..solvers.problem import real_channel as real_channel
-
-
-def per_user(xp: Namespace, values: Array, axes: int) -> Array:
-    """The sum [B, K] of ``values`` [B, axes K] over each user's rows."""
-    return xp.sum(xp.reshape(values, (-1, axes, values.shape[1] // axes)), axis=1)
-
-
-def real_form(xp: Namespace, z: Array, axes: int = 2) -> Array:
-    """The real parts of ``z`` [B, N, T] above its imaginary ones, or with one axis alone."""
-    return xp.astype(xp.concat([xp.real(z), xp.imag(z)][:axes], axis=1), xp.float64)
-
-
-def multiply(xp: Namespace, matrix: Array, s: Array) -> Array:
-    """A real ``matrix`` [B, 2 M, axes K] times complex ``s`` [B, K, T], in the precision of s."""
-    antennas, axes = matrix.shape[1] // 2, matrix.shape[2] // s.shape[1]
-    x = matrix @ real_form(xp, s, axes)
-    return xp.astype(xp.complex(x[:, :antennas], x[:, antennas:]), s.dtype)
 
 
 def pseudo_inverse(xp: Namespace, channel: Array, like: Array) -> Array:

@@ -1,9 +1,10 @@
 """Regularised zero forcing, as in Sionna: the columns of hᴴ (h hᴴ + α I)⁻¹, each at power / K."""
 
 from ..backends import Array, Namespace
+from ..signals.matrix2 import Matrix2
 from ..signals.views import View
-from .algebra import multiply, per_user
-from .mmse import Filter, interference
+from ..solvers.linear import EQUAL, Filter, per_user
+from .mmse import send
 from .settings import Settings
 from .task import Plan, Task
 
@@ -29,13 +30,13 @@ class Beams:
         self.matrix = matrix * self.columns
 
 
-def regularised_zero_forcing(task: Task, view: View, settings: Settings) -> Plan:
-    xp, rows = task.xp, task.geometry.axes * task.users
-    s, known = task.sendable_symbols()
-    beams = Beams(xp, task.h, task.present, regularisation(task, settings.power), settings.power)
-    x = multiply(xp, beams.matrix, s)
+def share(xp: Namespace, power: Array, present: Array) -> Array:
+    """The power [B, 1] of each column."""
+    return power / xp.clip(xp.sum(present, axis=1, keepdims=True), 1.0, None)
 
-    gain = 1 / (beams.amplitude * beams.filter.self_gain)
-    unbiased = xp.concat([gain] * 2, axis=1)[..., None] * beams.filter.response * beams.columns
-    leftover = interference(xp, unbiased[:, :rows, :rows], task.geometry.axes)
-    return Plan(x, view.rx(gain), known, leftover)
+
+def regularised_zero_forcing(task: Task, view: View, settings: Settings) -> Plan:
+    xp, alpha = task.xp, regularisation(task, settings.power)
+    unit = Matrix2.diagonal(xp.ones_like(task.present))
+    sent = send(task, unit, alpha, share(xp, settings.power, task.present), EQUAL)
+    return Plan(sent.x, view.rx(1 / sent.gain), sent.known, sent.interference)

@@ -1,10 +1,10 @@
 """Zero forcing: x = β h⁺ s, with one β per channel for an expected power of ``power``."""
 
 from ..signals.views import View
+from ..solvers.linear import interference
 from ..solvers.problem import SYMBOL_TOLERANCE
 from ..solvers.sides import identity
 from .algebra import factor_to, multiply, pseudo_inverse, real_channel
-from .mmse import interference
 from .settings import Settings
 from .task import Plan, Task
 

@@ -1,4 +1,4 @@
-"""One problem (see ``problem``), solved three ways, with one derivative."""
+"""One problem (see ``problem``), solved three ways with one derivative, and a ``linear`` filter."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,15 +6,20 @@ import numpy as np
 
 from ..backends import Array, Namespace
 from ..backends.bridge import Routine, register
-from . import tensor
+from . import linear, tensor
 from .gradient import pull_back
 from .problem import Problem, Solution, layout
 
 
-def _kernel(xp: Namespace, problem: Problem) -> Solution:
+def _can_compile() -> bool:
+    """The kernels' vector instructions have no Python form."""
     import numba  # It is slow to import.
 
-    if numba.config.DISABLE_JIT:  # The kernel's vector instructions have no Python form.
+    return not numba.config.DISABLE_JIT
+
+
+def _kernel(xp: Namespace, problem: Problem) -> Solution:
+    if not _can_compile():
         with np.errstate(all="ignore"):
             return tensor.solve(xp, problem)
     from . import kernel
@@ -55,3 +60,32 @@ def solve(xp: Namespace, problem: Problem, solver: str) -> Solution:
     if solver == "auto":
         solver = "kernel" if xp.host_available(problem.symbols) else "tensor"
     return Solution(*xp.call(_ROUTINES[solver], problem.flatten()))
+
+
+def _filter(scaling: int, axes: int) -> Routine:
+    def plain(xp: Namespace, inputs: list[Array]) -> linear.Filtered:
+        return linear.filtered(xp, linear.Request.unflatten(inputs), scaling, axes)
+
+    def forward(xp: Namespace, inputs: list[Array]) -> linear.Filtered:
+        if not _can_compile():
+            return plain(xp, inputs)
+        from .kernel.linear import apply
+
+        return apply(linear.Request.unflatten(inputs), scaling, axes)
+
+    def shapes(xp: Namespace, inputs: list[Array]) -> Sequence[Array]:
+        return linear.layout(xp, linear.Request.unflatten(inputs))
+
+    return register(Routine(f"filter {scaling} {axes}", forward, None, shapes, True, plain=plain))
+
+
+_FILTERS = [{axes: _filter(scaling, axes) for axes in (1, 2)} for scaling in linear.SCALINGS]
+
+
+def apply_filter(
+    xp: Namespace, request: linear.Request, scaling: int, axes: int, solver: str = "auto"
+) -> linear.Filtered:
+    """As ``linear.filtered``, by the kernel wherever that can run."""
+    if solver == "tensor":
+        return linear.filtered(xp, request, scaling, axes)
+    return linear.Filtered(*xp.call(_FILTERS[scaling][axes], request.flatten()))

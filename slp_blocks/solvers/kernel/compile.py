@@ -15,7 +15,7 @@ from .cache import Cache
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INLINE = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "problem.py"]
+_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "problem.py", _HERE.parent / "linear.py"]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 _ENTRIES: list[Any] = []
 

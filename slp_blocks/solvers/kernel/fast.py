@@ -23,7 +23,7 @@ from .pivoting import (
     pivot,
     right_side,
 )
-from .simd import LANES, item, load, store, total, where_positive, zeros
+from .simd import LANES, choose, item, load, store, total, zeros
 from .symbols import locate, read, write_signal
 
 DEFERRED = -1
@@ -79,8 +79,8 @@ def _multipliers(work: Array, q: int, lifted: bool) -> None:
     half = work.shape[1] // 2
     for c in range(0, half, LANES):
         d = half + c
-        first = where_positive(load(work, DIAGONAL + q, c), right_side(work, q, c, lifted))
-        second = where_positive(load(work, DIAGONAL + q, d), right_side(work, q, d, lifted))
+        first = choose(load(work, DIAGONAL + q, c), right_side(work, q, c, lifted), zeros())
+        second = choose(load(work, DIAGONAL + q, d), right_side(work, q, d, lifted), zeros())
         x0, y0 = load(work, EDGE_X + q, c), load(work, EDGE_Y + q, c)
         x1, y1 = load(work, EDGE_X + q, d), load(work, EDGE_Y + q, d)
         inverse = 1.0 / (x0 * y1 - x1 * y0 + 1e-300)

@@ -12,7 +12,7 @@ import numpy as np
 from ...backends import Array
 from .compile import allocating, helper
 from .dense import padded, scratch
-from .simd import LANES, load, root, store, transpose, where_positive, zeros
+from .simd import LANES, choose, load, root, store, transpose, zeros
 from .symbols import either, plain
 
 #: The error of x is at most about 1e-14 trace V, so this keeps it under 1e-8.
@@ -117,7 +117,7 @@ def _whiten(bundle: Bundle, users: int, antennas: int, axes: int, ridge: Array) 
         for c in range(w, w + 2 * axes):
             stretch = stretch + get(given, 0, c) * get(given, 0, c)
         gain = strength * stretch * (1.0 / axes) + ridge
-        absent = 1.0 - where_positive(gain, zeros() + 1.0)
+        absent = choose(gain, zeros(), zeros() + 1.0)
         scale = 1.0 / root(gain + absent)
         put(bundle.users, SCALE, k, scale)
         put(bundle.users, ABSENT, k, absent)

@@ -182,14 +182,14 @@ def larger(typer: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def where_positive(typer: Any, test: Any, a: Any) -> Any:
-    """``a`` in the lanes where ``test`` is above 0, and 0 elsewhere."""
+def choose(typer: Any, test: Any, a: Any, b: Any) -> Any:
+    """``a`` in the lanes where ``test`` is above 0, and ``b`` elsewhere."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        zero = _DOUBLES([0.0] * LANES)
-        return builder.select(builder.fcmp_ordered(">", args[0], zero), args[1], zero)
+        positive = builder.fcmp_ordered(">", args[0], _DOUBLES([0.0] * LANES))
+        return builder.select(positive, args[1], args[2])
 
-    return _VECTOR(_VECTOR, _VECTOR), emit
+    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), emit
 
 
 @intrinsic

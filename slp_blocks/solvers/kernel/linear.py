@@ -1,0 +1,174 @@
+"""The filter of ``solvers.linear``: set up on a bundle of channels, then applied in one pass."""
+
+import numpy as np
+
+from ...backends import Array
+from ...backends import numpy as xp
+from ..linear import EQUAL, EXTRA_RIDGE, SHARED, UNBIASED, Filtered, Request, filtered, layout
+from . import lanes
+from .compile import entry, helper
+from .dense import GROUP, combine, padded, scratch
+from .lanes import MAX_TRACE, SCALE, TILE, Bundle, dots, get, put
+from .simd import LANES, choose, item, load, root, store, zeros
+from .symbols import either, locate, plain, read, write_signal
+from .threads import spread
+
+# The rows of ``users``, which has a vector for each user.
+ENERGY, SELF_GAIN, AMPLITUDE, GAIN, INTERFERENCE, ROWS = range(6)
+
+
+@helper
+def _beams(bundle: Bundle, users: int, size: int, width: int, beams: Array) -> None:
+    """``beams`` becomes V E, and ``bundle.factor`` the response E Eᵀ V, for the true gains."""
+    e, response = bundle.channel, bundle.factor
+    for i in range(0, size, TILE):
+        for c in range(width):
+            sums = dots(bundle.inverse, i, e, c * LANES, e.shape[1], np.int64(0), size)
+            for r in range(TILE):
+                put(beams, i + r, c, sums[r])
+    for j in range(size):
+        scale = get(bundle.users, SCALE, j - users if j >= users else j)
+        for c in range(width):
+            put(beams, j, c, get(beams, j, c) * scale)
+        for i in range(0, size, TILE):
+            sums = dots(e, i, beams, j * beams.shape[1], np.int64(LANES), np.int64(0), width)
+            for r in range(TILE):
+                put(response, i + r, j, sums[r])
+    for i in range(size):
+        unscale = 1.0 / get(bundle.users, SCALE, i - users if i >= users else i)
+        for j in range(size):
+            put(response, i, j, get(response, i, j) * unscale)
+
+
+@helper
+def _scale(
+    response: Array, shape: Array, scaling: int, power: Array, beams: Array, per_user: Array
+) -> None:
+    """Sets each user's amplitude, and applies it to ``beams``."""
+    (_, users, antennas, _, served), one, whole = shape, zeros() + 1.0, zeros()
+    for k in range(users):
+        energy, self_gain = zeros(), zeros()
+        for j in range(k, served * users, users):
+            self_gain = self_gain + get(response, j, j)
+            for c in range(2 * antennas):
+                energy = energy + get(beams, j, c) * get(beams, j, c)
+        put(per_user, ENERGY, k, energy * (1.0 / served))
+        put(per_user, SELF_GAIN, k, choose(self_gain, self_gain * (1.0 / served), one))
+        whole = whole + get(per_user, ENERGY, k)
+    shared = root(power / choose(whole, whole, power))
+    for k in range(users):
+        energy, self_gain = get(per_user, ENERGY, k), get(per_user, SELF_GAIN, k)
+        if scaling == SHARED:
+            amplitude = shared
+        elif scaling == EQUAL:
+            amplitude = root(power / choose(energy, energy, one))
+        else:
+            amplitude = 1.0 / self_gain if scaling == UNBIASED else one
+        put(per_user, AMPLITUDE, k, amplitude)
+        put(per_user, GAIN, k, amplitude * self_gain)
+        for j in range(k, served * users, users):
+            for c in range(2 * antennas):
+                put(beams, j, c, get(beams, j, c) * amplitude)
+
+
+@helper
+def _interference(response: Array, users: int, axes: int, per_user: Array) -> None:
+    for k in range(users):
+        squares, undo = zeros(), 1.0 / get(per_user, GAIN, k)
+        for i in range(k, axes * users, users):
+            for j in range(axes * users):
+                amplitude = get(per_user, AMPLITUDE, j - users if j >= users else j)
+                error = get(response, i, j) * amplitude * undo - (1.0 if i == j else 0.0)
+                squares = squares + error * error
+        put(per_user, INTERFERENCE, k, squares * (2.0 / (axes * axes)))
+
+
+@helper
+def _read_symbols(inputs: Array, b: int, t: int, weights: Array, q: int) -> bool:
+    """Writes one vector's real parts, then its imaginary ones. False if it is not known."""
+    _, symbols, (_, users, _, length, _), points, lookup, _, _, _ = inputs
+    known = True
+    for k in range(users):
+        symbol = read(symbols, (b * users + k) * length + t)
+        store(weights, q, k, symbol[0])
+        store(weights, q, users + k, symbol[1])
+        if len(lookup):
+            known &= locate(symbol, points, lookup)[1]
+    return known
+
+
+@entry
+def filter_range(start: int, stop: int, inputs: Array, outputs: Array) -> None:
+    """Filters the vectors ``b * T + t`` from ``start`` to ``stop``."""
+    channels, _, shape, _, _, power, scaling, axes = inputs
+    x, gain, interference, known, trace = outputs
+    blocks, users, antennas, length, served = shape
+    size, width = served * users, 2 * padded(antennas)
+    bundle, beams, per_user = (
+        lanes.allocate(shape),
+        lanes.matrix(size, width),
+        lanes.matrix(ROWS, users),
+    )
+    weights, signal = scratch(GROUP, 2 * users), scratch(GROUP, width)
+    rows, vector = scratch(LANES * size, width), scratch(2, LANES)
+    across = np.int64(length == 1)
+
+    for first in range(start // length, (stop - 1) // length + 1, LANES):
+        store(vector, 0, 0, lanes.invert(channels, shape, first, EXTRA_RIDGE, bundle))
+        for lane in range(LANES):
+            store(vector, 1, lane, power[min(first + lane, blocks - 1)])
+        _beams(bundle, users, size, 2 * antennas, beams)
+        _scale(bundle.factor, shape, scaling, load(vector, 1, 0), beams, per_user)
+        _interference(bundle.factor, users, axes, per_user)
+        lanes.hand_out(beams, users, served, users, rows)
+        for lane in range(min(LANES, blocks - first)):
+            trace[first + lane] = item(vector, 0, lane)
+            for k in range(users):
+                store(gain, first + lane, k, item(per_user, GAIN, k * LANES + lane))
+                store(interference, first + lane, k, item(per_user, INTERFERENCE, k * LANES + lane))
+
+        n, end = max(start, first * length), min(stop, (first + LANES) * length)
+        while n < end:
+            b, t = n // length, n % length
+            count = min(GROUP, end - n, GROUP if across else length - t)
+            for q in range(count):
+                known[n + q] = _read_symbols(inputs, b + q * across, t + q - q * across, weights, q)
+            combine(weights, 0, rows, ((b - first) * size, across * size), size, signal, 0)
+            for q in range(count):
+                place = (b + q * across) * antennas * length + t + q - q * across
+                write_signal(x, place, length, signal, q, antennas)
+            n += count
+
+
+def apply(request: Request, scaling: int, axes: int) -> Filtered:
+    h, whitener, ridge, power, symbols, regions = request
+    (blocks, users, length), antennas = symbols.shape, h.shape[2]
+    served = 2 if scaling == EQUAL else axes
+    if served * users > 2 * antennas:  # V then spans more than the channel does.
+        return filtered(xp, request, scaling, axes)
+
+    out = Filtered(*[np.empty(shape, dtype) for shape, dtype in layout(xp, request)])
+    points, lookup = (
+        (regions.points, regions.lookup) if regions else ([[0.0]], np.zeros(0, np.int64))
+    )
+    inputs = (
+        lanes.channels(h, whitener, ridge),
+        either(plain(symbols)),
+        (blocks, users, antennas, length, served),
+        *map(plain, (points, lookup, power)),
+        scaling,
+        axes,
+    )
+    trace = np.empty(blocks)
+    outputs = either(out.x), out.gain, out.interference, out.known.reshape(-1), trace
+    spread(filter_range, blocks * length, 2 * served * users * antennas, inputs, outputs)
+
+    if not out.known.all():
+        block, time = np.nonzero(~out.known)
+        out.x[block, :, time] = 0
+    if (hard := ~(trace < MAX_TRACE)).any():
+        parts = [array[hard] for array in request._replace(regions=None).flatten()]
+        again = filtered(xp, Request.unflatten(parts)._replace(regions=regions), scaling, axes)
+        for whole, part in zip(out, again, strict=True):
+            whole[hard] = part
+    return out
