@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends import Array, Namespace, namespace
+from ..backends import numpy as host
 from ..checks.arguments import real_dtype, require_finite
 from ..signals import designs, mirror, views
 from ..signals.constellations import Constellation, geometry
@@ -12,13 +13,12 @@ from ..signals.grid import Grid
 from ..signals.matrix2 import Matrix2
 from ..signals.noise import MIN_NO_EFF, UNHEARD_NO_EFF
 from .grid_gain import GridGain, Heard
+from .opaque import Opaque
 from .phase import PhaseLearner
 from .report import apply_matrix, checked_pair, own_noise
 
 #: These designs set each user's level in proportion to the noise that they assume on an element.
 _LEVEL_FOLLOWS_NOISE = (designs.LEAST_POWER, designs.MMSE, designs.CI_MMSE)
-#: These serve both axes of a real constellation, so its pilots tell the phase too.
-_COMPLEX = (designs.ZERO_FORCING, designs.RZF, designs.PLUG_IN)
 
 
 class Front(NamedTuple):
@@ -29,6 +29,7 @@ class Front(NamedTuple):
     assumed: Matrix2  #: what the design takes that to be
     audible: Array
     valid: Array
+    level: Array | float = 1.0  #: a known factor on the amplitude
 
 
 class GridReceiver:
@@ -43,9 +44,12 @@ class GridReceiver:
             v.reshape(-1, *v.shape[2:])[..., self._columns] for v in (grid.pilots, grid.is_data)
         ]
         self._pilots = pilots
-        self._gain = GridGain(self._design, points.name, pilots, is_data)
-        shows_phase = not self._geometry.real or self._design.criterion in _COMPLEX
-        self._phase = PhaseLearner(pilots != 0) if shows_phase and pilots.any() else None
+        alone = ~mirror.mirrored(host, grid.occupied)[self._columns]
+        self._alone = np.reshape(alone if alone.any() else 0, (1, 1, 1, -1)).astype(float)
+        self._gain = Opaque(GridGain(self._design, points.name, pilots, is_data), 2)
+        # A quiet design controls one axis alone, so its pilots have a phase of their own.
+        shows_phase = not self._design.real_only
+        self._phase = Opaque(PhaseLearner(pilots != 0), 1) if shows_phase and pilots.any() else None
 
     def __call__(self, y: Array, no: Array, jam: Array = None) -> tuple[Array, Array]:
         """``s_hat`` and ``no_eff``, shaped like ``y`` [B, G, K, S, N].
@@ -63,14 +67,15 @@ class GridReceiver:
 
         finite = by_user(require_finite(xp, "y", y))
         samples = by_user(y) if xp.is_eager() else xp.where(finite, by_user(y), 0)
-        if mirror.uses_pairs(self._design, jam):
+        paired = mirror.uses_pairs(self._design, jam)
+        if paired:
             front = self._combine(xp, samples, no, jam, by_user)
         else:
             front = self._whiten(
                 xp, samples, no, None if jam is None else jam[..., :2, :2], by_user
             )
 
-        gain, no_eff = self._gain(xp, self._heard(xp, front))
+        gain, no_eff = self._gain(xp, self._heard(xp, front, paired))
         no_eff = xp.clip(no_eff, MIN_NO_EFF, UNHEARD_NO_EFF)
         if not xp.is_eager():
             valid = xp.all(front.valid, axis=(2, 3)) & xp.all(finite, axis=(2, 3))
@@ -106,7 +111,12 @@ class GridReceiver:
         audible = variance > 0
         covariance = Matrix2.diagonal(xp.where(audible, variance, 1.0))
         z = xp.complex(z, xp.zeros_like(z))
-        return Front(z, covariance, covariance, xp.astype(audible, xp.float64), valid)
+        front = Front(z, covariance, covariance, xp.astype(audible, xp.float64), valid)
+        if self._design.criterion is not designs.MMSE:
+            return front
+        # Each element has the same power, of which a guard's share of the combiner takes nothing.
+        own = xp.clip(self._used(xp, xp.abs(combiner.own)), 1e-3, None)
+        return front._replace(level=xp.where(xp.asarray(self._alone > 0, own), own, 1.0))
 
     def _whiten(self, xp: Namespace, y: Array, no: Array, jam: Array, by_user: Array) -> Front:
         sizes = xp.shape(no if jam is None else no + jam[..., 0, 0])
@@ -133,7 +143,7 @@ class GridReceiver:
     def _turn_back(
         self,
         xp: Namespace,
-        learn: PhaseLearner,
+        learn: Opaque,
         y: Array,
         total: Matrix2,
         whitener: Matrix2 | None,
@@ -144,15 +154,14 @@ class GridReceiver:
         if whitener is not None:
             sent = apply_matrix(xp, whitener.inverse(), sent)
         weight = xp.astype(1 / xp.sqrt(total.trace()), real_dtype(xp, y))
-        phase = learn(xp, xp.stop_gradient(y * xp.conj(sent) * xp.astype(weight, y.dtype)))
+        (phase,) = learn(xp, [y * xp.conj(sent) * xp.astype(weight, y.dtype)])
         if xp.is_eager() and not xp.any(phase != 0):
             return y, total
-        phase = xp.astype(phase, xp.float64)
         cos, sin = xp.cos(phase), xp.sin(phase)
         back = Matrix2(cos, sin, -sin, cos)
         return apply_matrix(xp, back, y), back.transform(total)
 
-    def _heard(self, xp: Namespace, front: Front) -> Heard:
+    def _heard(self, xp: Namespace, front: Front, paired: bool) -> list[Array]:
         """Adds the spread on which the design has built each element's level."""
         shape, assumed = self._geometry, front.assumed
         spread = xp.sqrt(assumed.xx)
@@ -160,16 +169,15 @@ class GridReceiver:
             entries = xp.stack([assumed.xx, assumed.xy, assumed.yy], axis=4)[..., None]
             spreads = xp.sqrt(xp.sum(entries * xp.asarray(shape.quadratic, entries), axis=4))
             spread = xp.mean(spreads, axis=4) if shape.psk else xp.max(spreads, axis=4)
-        spread = xp.stop_gradient(xp.where(spread > 0, spread, 1.0))
+        spread = xp.where(spread > 0, spread, 1.0)
         follows = self._design.criterion in _LEVEL_FOLLOWS_NOISE
-        ellipse = None
-        if self._design.view is views.non_circular and shape.psk:
-            ellipse = Matrix2(*[xp.stop_gradient(entry) / spread**2 for entry in assumed])
-        variances = [front.covariance.xx, front.covariance.yy][: shape.axes]
-        return Heard(
-            xp.stop_gradient(front.z),
-            [xp.stop_gradient(variance) * front.audible for variance in variances],
-            spread if follows else xp.ones_like(spread),
+        heard = Heard(
+            front.z,
+            front.covariance.xx * front.audible,
+            front.covariance.yy * front.audible,
+            spread * front.level if follows else xp.ones_like(spread),
             1 / spread if follows else spread,
-            ellipse,
+            xp.asarray(self._alone if paired else np.zeros((1, 1, 1, 1)), spread),
         )
+        has_ellipse = self._design.view is views.non_circular and shape.psk
+        return [*heard, *(assumed.scaled(1 / spread**2) if has_ellipse else ())]

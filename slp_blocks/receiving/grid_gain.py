@@ -22,13 +22,14 @@ _FLAT = {designs.LEAST_POWER: 0.9999, designs.LARGEST_MARGIN: 0.9999, designs.PL
 
 
 class Heard(NamedTuple):
-    """Each array is [B, users, S or 1, N or 1], over the occupied subcarriers."""
+    """Each array is [B, users, S, N] over the occupied subcarriers. But for z, S and N may be 1."""
 
     z: Array
-    variances: list[Array]  #: of the reported noise, along each axis of the constellation
+    xx: Array  #: the reported noise's variance along the real axis
+    yy: Array
     unit: Array  #: the amplitude is smooth in this unit
     trend: Array  #: but for a part in proportion to this, such as a fixed margin
-    ellipse: Matrix2 | None  #: where each PSK boundary is kept at a distance of its own
+    alone: Array  #: and a step where this is 1: on subcarriers that a mirror pair lacks
 
 
 class GridGain:
@@ -47,7 +48,7 @@ class GridGain:
         self._guess = GainLearner(constellation, belief)
         folding = self._folding = self._guess.folding
         self._learn = FieldLearner(
-            folding.levels, belief.share, self._shape[1:], _FLAT.get(design.criterion, 0.2)
+            folding.levels, belief, self._shape[1:], _FLAT.get(design.criterion, 0.2)
         )
         self._envelope = None if belief.overshoots else Smoother(1, self._shape[2], 0.2)
 
@@ -66,8 +67,13 @@ class GridGain:
         tables = is_data, energy, inverse.real, inverse.imag
         self._tables = [np.asarray(table, np.float32) for table in tables]
 
-    def __call__(self, xp: Namespace, heard: Heard) -> tuple[Array, Array]:
-        """The gain that brings ``heard.z`` onto the constellation, and ``no_eff``, in float64."""
+    def __call__(self, xp: Namespace, inputs: list[Array]) -> tuple[Array, Array]:
+        """The gain that brings z onto the constellation, and ``no_eff``, in float64.
+
+        ``inputs`` are those of :class:`Heard`. Four more give the ellipse, for a design that keeps
+        each PSK boundary at a distance of its own.
+        """
+        heard, shape = Heard(*inputs[:6]), inputs[6:]
         folding, (users, symbols, carriers) = self._folding, self._shape
         batch = xp.shape(heard.z)[0]
 
@@ -78,33 +84,34 @@ class GridGain:
 
         # Samples of any size must fit single precision, squared too.
         parts = [xp.astype(f(heard.z), xp.float64) / heard.unit for f in (xp.real, xp.imag)]
-        variances = [variance / heard.unit**2 for variance in heard.variances]
+        variances = [variance / heard.unit**2 for variance in heard[1 : 1 + folding.axes]]
         size = xp.mean(xp.abs(parts[0]), axis=(2, 3), keepdims=True) + TINY
         size = size + xp.sqrt(xp.mean(variances[0], axis=(2, 3), keepdims=True))
         re, im = [column(part / size) for part in parts]
         reported = xp.concat([column(variance / size**2) for variance in variances], axis=1)
         is_data, energy, along, across = [column(xp.asarray(t, re)) for t in self._tables]
 
-        ellipse = None if heard.ellipse is None else Matrix2(*[column(v) for v in heard.ellipse])
+        ellipse = Matrix2(*[column(entry) for entry in shape]) if shape else None
         folded = folding.fold(xp, re, im, ellipse)
         if ellipse is not None:
             reported = xp.mean(reported, axis=1, keepdims=True) + xp.zeros_like(reported)
         amplitude, extra = self._first_guess(xp, folded, is_data, reported)
-        pilots, distance, axis_variance = re * along - im * across, folding.distance, reported
+        pilots = xp.concat([re * along - im * across, im * along + re * across], axis=1)
+        distance, axis_variance = folding.distance, reported
         if folding.sectors:  # Only the radius is used, as one axis with one level.
             folded = xp.mean(folded, axis=1, keepdims=True) / distance
             axis_variance = xp.mean(reported, axis=1, keepdims=True)
             amplitude, pilots, distance = amplitude / distance, pilots / distance, 1.0
 
-        trend = None
-        if math.prod(heard.trend.shape[2:]) > 1:
-            trend = column(heard.trend / xp.mean(heard.trend, axis=(2, 3), keepdims=True) - 1)
+        pilots = pilots[:, : folded.shape[1]]
+        trends = [heard.trend / xp.mean(heard.trend, axis=(2, 3), keepdims=True) - 1, heard.alone]
+        trends = [column(trend) for trend in trends if math.prod(trend.shape[2:]) > 1]
         scale = xp.mean(amplitude, axis=(2, 3), keepdims=True)
         floored = xp.clip(axis_variance / scale**2, LEAST_VARIANCE, None)
-        samples = Samples(folded / scale, is_data, floored, pilots / scale, energy, trend)
-        field = self._learn(xp, samples, Field(amplitude / scale, extra / scale**2, 0.0))
+        samples = Samples(folded / scale, is_data, floored, pilots / scale, energy, trends)
+        field = self._learn(xp, samples, Field(amplitude / scale, extra / scale**2))
 
-        variance = xp.mean(reported, axis=1, keepdims=True) / scale**2 + field.extra + field.doubt
+        variance = xp.mean(reported, axis=1, keepdims=True) / scale**2 + field.extra
         gain = distance / field.amplitude
         gain, no_eff = [
             xp.astype(xp.reshape(values, (-1, users, symbols, carriers)), xp.float64)

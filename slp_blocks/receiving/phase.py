@@ -46,8 +46,9 @@ class PhaseLearner:
         self._handicaps = np.array([0, 1, 1, 2, 2, 2, 2], np.float32) * FOR_VARYING
         self._handicaps[0], self._handicaps[1:] = 0, FOR_ANY + self._handicaps[1:] - FOR_VARYING
 
-    def __call__(self, xp: Namespace, turned: Array) -> Array:
-        """The phase [B, users, S, N] that ``turned`` has on the pilots. Elsewhere that is 0."""
+    def __call__(self, xp: Namespace, inputs: list[Array]) -> list[Array]:
+        """The phase of each element, from a grid [B, users, S, N] of y p*, for the pilots p."""
+        (turned,) = inputs
         users, symbols, carriers = turned.shape[1:]
         basis, gains, diagonal = [xp.asarray(table, turned) for table in self._tables]
         rows = xp.take(
@@ -85,9 +86,11 @@ class PhaseLearner:
 
         phase = xp.atan2(im[:, :, :1], re[:, :, :1])
         if re.shape[2] == 1:
-            return phase
+            return [
+                xp.astype(phase, xp.float64) + xp.zeros_like(xp.astype(xp.real(turned), xp.float64))
+            ]
         turns = xp.atan2(
             im[:, :, 1:] * re[:, :, :-1] - re[:, :, 1:] * im[:, :, :-1],
             re[:, :, 1:] * re[:, :, :-1] + im[:, :, 1:] * im[:, :, :-1],
         )
-        return phase + xp.asarray(self._ramps, re) @ turns
+        return [xp.astype(phase + xp.asarray(self._ramps, re) @ turns, xp.float64)]

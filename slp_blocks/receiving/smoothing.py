@@ -1,5 +1,7 @@
 """A Wiener filter over the grid that finds out for itself how smooth its input is."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..backends import Array, Namespace
@@ -10,7 +12,7 @@ FREQUENCY_MODES, TIME_MODES = 384, 4
 STRENGTHS = 4.0 ** np.arange(0, 13)
 TIME_DECAYS = (0.0, 0.03, 0.5)
 #: A trend is used once its squared size is this many times its variance.
-SIGNIFICANT = 6.0
+SIGNIFICANT = 4.0
 
 
 def cosines(size: int, modes: int) -> np.ndarray:
@@ -53,12 +55,12 @@ class Smoother:
         self._tables = [np.ascontiguousarray(table, np.float32) for table in tables]
 
     def __call__(
-        self, xp: Namespace, field: Array, noise: Array, trend: Array = None
+        self, xp: Namespace, field: Array, noise: Array, trends: Sequence[Array] = ()
     ) -> tuple[Array, Array]:
         """The smooth part of ``field`` [U, 1, S, N], and the variance of that estimate.
 
-        ``noise`` [U, 1, 1, 1] is the variance of each entry. The field may also follow a ``trend``
-        of its shape, which need not be smooth, with a slope of about 1 at most.
+        ``noise`` [U, 1, 1, 1] is the variance of each entry. The field may also follow ``trends``
+        of its shape, which need not be smooth, with slopes of about 1 at most.
         """
         time, frequency, stopped, offset = [xp.asarray(table, field) for table in self._tables]
         (symbols, rows), (carriers, columns) = time.shape, frequency.shape
@@ -76,17 +78,17 @@ class Smoother:
 
         modes = analyse(field)
         stop, followed = rejected(modes), 0.0
-        if trend is not None:
+        for trend in trends:
             # Generalised least squares: only what the filter rejects tells the slope.
             own = analyse(trend)
-
-            def product(values: Array, of_values: Array) -> Array:
-                passed = xp.sum((1 - stop) * own * of_values, axis=1, keepdims=True)
-                return xp.sum(trend * values, axis=(2, 3)) - passed
-
-            size, match = xp.clip(product(trend, own), 0.0, None) + noise, product(field, modes)
+            size, match = [
+                xp.sum(trend * values, axis=(2, 3))
+                - xp.sum((1 - stop) * own * its_modes, axis=1, keepdims=True)
+                for values, its_modes in ((trend, own), (field - followed, modes))
+            ]
+            size = xp.clip(size, 0.0, None) + noise
             slope = xp.where(match * match > SIGNIFICANT * noise * size, match / size, 0.0)
-            modes, followed = modes - slope * own, slope[..., None, None] * trend
+            modes, followed = modes - slope * own, followed + slope[..., None, None] * trend
             stop = rejected(modes)
 
         kept = xp.reshape((1 - stop) * modes, (-1, columns)) @ xp.matrix_transpose(frequency)
