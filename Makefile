@@ -10,6 +10,7 @@ export TF_CPP_MIN_LOG_LEVEL ?= 2
 
 demo: .venv/ready
 	.venv/bin/slp-blocks run quickstart --engine sionna --out results/demo
+	.venv/bin/slp-blocks run ofdm --engine sionna --out results/demo/ofdm
 
 test: .venv/ready
 	.venv/bin/ruff check .
