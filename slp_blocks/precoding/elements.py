@@ -29,6 +29,7 @@ class Elements:
         return xp.permute_dims(s, (0, 1, 3, 5, 2, 4))
 
     def inputs(self, s: Array, h: Array, no: Array, jam: Array, csi_error: Array) -> Inputs:
+        """``h`` is [B, G, R, N, K, M] already. The others start with [B, G, K, S, N]."""
         xp = self.xp
 
         def users_last(values: Array) -> Array:
@@ -36,7 +37,6 @@ class Elements:
                 return None
             return xp.permute_dims(values, (0, 1, 3, 4, 2, *range(5, len(values.shape))))
 
-        h = xp.permute_dims(h, (0, 1, 4, 5, 2, 3))
         return Inputs(self.vectors(s), h, *[users_last(v) for v in (no, jam, csi_error)])
 
     def grid(self, out: Precoded) -> Precoded:

@@ -14,6 +14,7 @@ from . import margins
 from . import pilots as pilot_signal
 from .algebra import energy, factor_to, scale
 from .elements import Elements, Selection
+from .levels import raised
 from .method import Method, finish, notify
 from .pairs import Pairs
 from .settings import Settings
@@ -50,7 +51,11 @@ class GridPrecoder:
         xp = namespace(s)
         settings = self._method.settings(xp, s)
         require_finite(xp, "x", s)
-        if mirror.uses_pairs(self._method.design, jam):
+        paired = mirror.uses_pairs(self._method.design, jam)
+        if paired:
+            require_finite(xp, "h", h)  # While the index in the message still means something.
+        h = xp.permute_dims(h, (0, 1, 4, 5, 2, 3))  # [B, G, S, N, K, M]
+        if paired:
             return self._on_pairs(xp, settings, s, h, no, jam, csi_error)
         jam = None if jam is None else jam[..., :2, :2]
         return self._precode(xp, settings, s, h, no, jam, csi_error, paired=False)
@@ -66,7 +71,6 @@ class GridPrecoder:
         csi_error: Array,
     ) -> Precoded:
         pairs, good = self._pairs, require_noise(xp, no)
-        require_finite(xp, "h", h)
         if csi_error is not None:
             meaning = "the linear variance of the error in each entry of h, not dB"
             good = good & require_non_negative(xp, "csi_error", csi_error, meaning)
@@ -104,8 +108,8 @@ class GridPrecoder:
         paired: bool,
     ) -> Precoded:
         method, power = self._method, settings.power
-        lengths = [h.shape[4]] + [v.shape[3] for v in (no, jam, csi_error) if v is not None]
-        elements = Elements(xp, *s.shape[3:], is_static=max(lengths) == 1)
+        lengths = [h.shape[2]] + [v.shape[3] for v in (no, jam, csi_error) if v is not None]
+        elements = Elements(xp, s.shape[3], s.shape[4], is_static=max(lengths) == 1)
         is_pilot = xp.asarray(self._is_paired_pilot if paired else self._is_pilot, s)
         if not xp.is_eager():
             is_pilot = is_pilot & xp.isfinite(s)  # As data, a NaN is marked infeasible.
@@ -117,7 +121,7 @@ class GridPrecoder:
         task = Task(method.constellation, inputs, settings.power, elements.group)
         view = views.naive(task.noise) if paired else method.design.view(task.noise)
         if not (self._exact or power is None or method.design.criterion in _WITHOUT_LEVELS):
-            view = pilot_signal.raised(task, view, settings.power, halves=1 + paired)
+            view = raised(task, view, settings.power, elements, halves=1 + paired)
         plan = method.criterion(task, view, settings)
         # A margin design would call a vector without data infeasible.
         idle = xp.all(inputs.s == 0, axis=1)
@@ -153,10 +157,10 @@ class GridPrecoder:
         """The ``plan`` with the pilots' signal, and the vectors [B, T] whose pilots are missed."""
         xp, symbols = task.xp, pilots.symbols
         if self._exact:
-            x, missed = pilot_signal.exact(task, plan, pilots)
+            x, missed = pilot_signal.exact(task, plan, pilots, settings)
             self._watch_power(task, settings, symbols, plan.x, x)
         else:
-            x = pilot_signal.precoded(task, view, plan, pilots, self._method.design, settings.power)
+            x = pilot_signal.precoded(task, view, plan, pilots, self._method.design, settings)
             unheard = (pilots.values != 0) & (symbols.problems(task.present)[..., None] == 0)
             missed = xp.any(unheard, axis=1, keepdims=True)
         return plan._replace(x=plan.x + symbols.spread(x)), symbols.spread(missed)[:, 0]

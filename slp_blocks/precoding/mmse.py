@@ -12,7 +12,6 @@ from ..signals.matrix2 import Matrix2
 from ..signals.noise import QUIET_USER
 from ..signals.views import View
 from ..solvers.linear import PLAIN, SHARED, Filtered, Request
-from ..solvers.linear import Filter as Filter
 from ..solvers.problem import SOLVED
 from . import margins, programme
 from .algebra import factor_to, scale

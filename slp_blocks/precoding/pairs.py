@@ -13,7 +13,7 @@ from .task import Precoded
 
 
 class Pairs:
-    """All arrays are [B, G, users, ..., subcarriers]. ``occupied`` [N] is false on guards."""
+    """``occupied`` [N] is false on guards. Arrays are [B, G, K, S, N], unless stated."""
 
     def __init__(self, occupied: np.ndarray) -> None:
         index, opposite = np.arange(len(occupied)), mirror(len(occupied))
@@ -39,19 +39,22 @@ class Pairs:
         return xp.concat(halves, axis=2)
 
     def channel(self, xp: Namespace, h: Array, combiner: Combiner) -> Array:
-        """The rows c of Re(c (x[n], x[−n])), which is what each element's ``combiner`` gives."""
-        h = xp.astype(h, xp.complex128)
-        if h.shape[-1] == 1:
-            h = xp.broadcast_to(h, (*xp.shape(h)[:-1], len(self._pair)))
-        channels = [self._if_used(xp, self._half(xp, h, half), half) for half in (0, 1)]
+        """The rows c of Re(c (x[n], x[−n])), which is what each element's ``combiner`` gives.
+
+        ``h`` is [B, G, S, N, K, M], and the rows are [B, G, S, pairs, 2 K, 2 M].
+        """
+        subcarriers = xp.asarray(self._halves * int(h.shape[3] > 1), h)
+        both = xp.stack([xp.take(h, subcarriers[half], axis=3) for half in (0, 1)], axis=5)
 
         def rows(half: int) -> Array:
             own, other = [self._if_used(xp, self._half(xp, w, half), half) for w in combiner[:2]]
-            weights = (own, other) if half == 0 else (other, own)
-            parts = [w[:, :, :, None] * part for w, part in zip(weights, channels, strict=True)]
-            return xp.concat(parts, axis=3)
+            other = self._if_used(xp, other, 1 - half)  # A guard is heard, but sends nothing.
+            weights = xp.stack([own, other] if half == 0 else [other, own], axis=5)
+            weights = xp.permute_dims(xp.astype(weights, h.dtype), (0, 1, 3, 4, 2, 5))
+            weighted = weights[..., None] * both
+            return xp.reshape(weighted, (*xp.shape(weighted)[:5], 2 * h.shape[5]))
 
-        return xp.concat([rows(0), rows(1)], axis=2)
+        return xp.concat([rows(0), rows(1)], axis=4)
 
     def _unfold(self, xp: Namespace, values: Array) -> Array:
         size = values.shape[2] // 2

@@ -2,22 +2,25 @@
 
 from typing import NamedTuple
 
+from .. import solvers
 from ..backends import Array, Namespace
 from ..signals import designs
 from ..signals.matrix2 import Matrix2
 from ..signals.views import View
+from ..solvers.linear import EQUAL, PLAIN, UNBIASED, Request
 from ..solvers.problem import SYMBOL_TOLERANCE
 from . import rzf
 from .algebra import energy, multiply, pseudo_inverse, real_channel, real_form, scale
 from .elements import Selection
-from .mmse import Filter, weights
+from .mmse import weights
+from .settings import Settings
 from .task import Plan, Task
 
 #: Precoded pilots may take this multiple of their share of the power.
 ALLOWANCE = 1.25
 WATER_FILLING_STEPS = 4
-#: The fraction of a user's received power that counts as noise when its level is set.
-LEVEL_FLOOR = 1e-3
+#: The relative miss of a filter without a ridge that one refinement takes down to rounding.
+REFINABLE = 1e-6
 
 
 class Pilots(NamedTuple):
@@ -27,6 +30,23 @@ class Pilots(NamedTuple):
     values: Array  #: 0 where there is none
     mask: Array  #: true also for the pilots that are 0
     axes: int  #: 1 where only their real parts are carried
+
+
+class _Filter(NamedTuple):
+    """On the pilot symbols. Each array is as in ``solvers.linear.Request``."""
+
+    h: Array
+    ridge: Array
+    whitener: Matrix2 | None = None
+    power: Array = None
+
+    def send(self, xp: Namespace, values: Array, scaling: int, axes: int, solver: str) -> Array:
+        whitener = self.whitener or Matrix2.diagonal(
+            xp.ones_like(xp.astype(xp.real(self.h[..., 0]), xp.float64))
+        )
+        power = xp.ones_like(self.ridge) if self.power is None else self.power
+        request = Request(self.h, whitener, self.ridge, power, values)
+        return solvers.apply_filter(xp, request, scaling, axes, solver).x
 
 
 def _matrices(pilots: Pilots, matrix: Matrix2) -> Matrix2:
@@ -46,63 +66,53 @@ def _undo(xp: Namespace, rx: Matrix2) -> Matrix2:
     return Matrix2(*[xp.where(regular, *both) for both in zip(inverse, rank_one, strict=True)])
 
 
-def exact(task: Task, plan: Plan, pilots: Pilots) -> tuple[Array, Array]:
+def exact(task: Task, plan: Plan, pilots: Pilots, settings: Settings) -> tuple[Array, Array]:
     """The least signal that makes rx h x equal the pilots and leaves other users alone.
 
     With it comes where [B, 1, T] there is no such signal.
     """
     xp, axes, symbols = task.xp, pilots.axes, pilots.symbols
-    values = xp.astype(pilots.values, xp.complex128)
+    values, data, h = [
+        xp.astype(array, xp.complex128)
+        for array in (pilots.values, symbols.vectors(plan.x), symbols.problems(task.h))
+    ]
     target = _undo(xp, _matrices(pilots, plan.rx)).column().apply(xp.real(values), xp.imag(values))
-    channel = real_channel(xp, symbols.problems(task.h), None, axes)
-    lack = xp.concat(list(target[:axes]), axis=1) - channel @ real_form(xp, symbols.vectors(plan.x))
-    lack = xp.where(xp.concat([pilots.mask] * axes, axis=1), lack, 0.0)
-    x = pseudo_inverse(xp, channel, task.s) @ lack
+    lack = xp.where(pilots.mask, xp.complex(*target) - h @ data, xp.zeros_like(values))
+    size = xp.max(xp.abs(real_form(xp, lack, axes)), axis=1, keepdims=True)
 
-    tolerance = SYMBOL_TOLERANCE * xp.max(xp.abs(lack), axis=1, keepdims=True)
-    missed = xp.any(xp.abs(channel @ x - lack) > tolerance, axis=1, keepdims=True)
-    x = xp.complex(x[:, : task.antennas], x[:, task.antennas :])
+    def misses(residual: Array, tolerance: float) -> Array:
+        errors = xp.abs(real_form(xp, residual, axes))
+        return xp.any(errors > tolerance * size, axis=1, keepdims=True)
+
+    def by_svd() -> Array:
+        return multiply(xp, pseudo_inverse(xp, real_channel(xp, h, None, axes), task.s), lack)
+
+    # Zero forcing by the Gram matrix is far quicker than an SVD, but needs independent rows.
+    forcing = _Filter(h, xp.zeros_like(size[:, 0, 0]))
+    x = forcing.send(xp, lack, PLAIN, axes, settings.solver)
+    residual = lack - h @ x
+    x = x + forcing.send(xp, residual, PLAIN, axes, settings.solver)
+    dependent = xp.any(misses(residual, REFINABLE))
+    x = xp.when(dependent, by_svd, x)
+    nowhere = xp.zeros_like(size) > 0
+    missed = xp.when(dependent, lambda: misses(lack - h @ x, SYMBOL_TOLERANCE), nowhere)
     return xp.astype(x, plan.x.dtype), missed
 
 
-def raised(task: Task, view: View, power: Array, halves: int) -> View:
-    """The ``view`` with a higher level for the users that hear the base station far above noise.
-
-    Their symbols would arrive many times too large beside their pilots, and a small error in the
-    estimated phase would flip bits. A user's level is the same on all ``halves`` and elements.
-    """
-    xp = task.xp
-
-    def user_sum(values: Array) -> Array:
-        grids = xp.reshape(values * task.present, (-1, task.group * halves, task.users // halves))
-        sums = xp.sum(grids, axis=1, keepdims=True)
-        return xp.reshape(sums + xp.zeros_like(grids), (-1, task.users))
-
-    received = power * energy(xp, task.h, axis=2) / task.antennas
-    assumed = 2 * view.assumed.xx if task.geometry.real else view.assumed.trace()
-    noise = user_sum(assumed * task.noise.audible)
-    snr = xp.where(noise > 0, user_sum(received) / xp.where(noise > 0, noise, 1.0), 0.0)
-    attenuation = 1 / xp.sqrt(1 + LEVEL_FLOOR * snr)
-    # The weakest user keeps its level, so that a filter still tends to zero forcing without noise.
-    weakest = xp.max(xp.where(noise > 0, attenuation, 0.0), axis=1, keepdims=True)
-    attenuation = xp.where(noise > 0, attenuation / xp.where(weakest > 0, weakest, 1.0), 1.0)
-    return view._replace(whitener=view.rx(attenuation))
-
-
 def precoded(
-    task: Task, view: View, plan: Plan, pilots: Pilots, design: designs.Design, power: Array
+    task: Task, view: View, plan: Plan, pilots: Pilots, design: designs.Design, settings: Settings
 ) -> Array:
     """The pilots through the design's regularised filter, at the gain that ``rx`` undoes."""
     xp, symbols, axes = task.xp, pilots.symbols, pilots.axes
     sent = energy(xp, plan.x, axis=1)
     share_sent = xp.clip(task.block_mean(xp.astype(sent > 0, xp.float64)), 1e-300, None)
     data_power = task.block_mean(sent) / share_sent
-    power = xp.where(data_power > 0, data_power, 1.0) if power is None else power
+    power = xp.where(data_power > 0, data_power, 1.0) if settings.power is None else settings.power
     h = symbols.problems(task.h)
     if design.criterion in (designs.RZF, designs.PLUG_IN):
-        per_problem = task.present, rzf.regularisation(task, power), power + 0 * data_power
-        beams = rzf.Beams(xp, h, *[symbols.problems(values) for values in per_problem])
-        return multiply(xp, beams.matrix, pilots.values)
+        alpha, share = rzf.regularisation(task, power), rzf.share(xp, power, task.present)[:, 0]
+        beams = _Filter(h, symbols.problems(alpha), power=symbols.problems(share))
+        return beams.send(xp, pilots.values, EQUAL, 2, settings.solver)
 
     weight, ridge = weights(task, view.assumed.xx, power, axes)
     gain = xp.sqrt(_squared_norm(plan.rx) / _squared_norm(view.rx(xp.ones_like(weight))))
@@ -114,11 +124,11 @@ def precoded(
         # These designs allow for no interference, so pilots must not leak onto data.
         ridge = xp.where(xp.any(has_data, axis=(1, 2)), xp.zeros_like(ridge), ridge)
 
+    amplitude = xp.astype(symbols.problems(weight / gain), pilots.values.dtype)
+    targets = pilots.values * amplitude[..., None]
+
     def through_filter(h: Array) -> Array:
-        mmse = Filter(xp, h, whitener, ridge, axes)
-        amplitude = symbols.problems(weight / gain) / mmse.self_gain
-        amplitude = xp.astype(amplitude, pilots.values.dtype)[..., None]
-        return multiply(xp, mmse.matrix, pilots.values * amplitude)
+        return _Filter(h, ridge, whitener).send(xp, targets, UNBIASED, axes, settings.solver)
 
     x = through_filter(h)
     if design.criterion in (designs.MMSE, designs.ZERO_FORCING) and axes == task.geometry.axes:

@@ -3,7 +3,7 @@
 from ..backends import Array, Namespace
 from ..signals.matrix2 import Matrix2
 from ..signals.views import View
-from ..solvers.linear import EQUAL, Filter, per_user
+from ..solvers.linear import EQUAL
 from .mmse import send
 from .settings import Settings
 from .task import Plan, Task
@@ -14,20 +14,6 @@ def regularisation(task: Task, power: Array) -> Array:
     noise = task.noise
     disturbance = (noise.no + noise.jam.trace()) * task.present * noise.audible
     return task.xp.sum(disturbance / power, axis=1)
-
-
-class Beams:
-    """``matrix`` [B, 2 M, 2 K], for the users that are ``present`` [B, K] and ``alpha`` [B]."""
-
-    def __init__(self, xp: Namespace, h: Array, present: Array, alpha: Array, power: Array) -> None:
-        self.filter = Filter(xp, h, None, alpha, axes=2)
-        matrix = self.filter.matrix
-        column_energy = per_user(xp, xp.sum(matrix * matrix, axis=1), axes=2) / 2
-        served = xp.clip(xp.sum(present, axis=1, keepdims=True), 1.0, None)
-        #: [B, K], the factor on each user's column
-        self.amplitude = xp.sqrt(power / served / xp.where(column_energy > 0, column_energy, 1.0))
-        self.columns = xp.concat([self.amplitude] * 2, axis=1)[:, None, :]
-        self.matrix = matrix * self.columns
 
 
 def share(xp: Namespace, power: Array, present: Array) -> Array:

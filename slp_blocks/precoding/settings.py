@@ -80,7 +80,8 @@ class Arguments:
                 remedy = f"Give a plain value. Only {', '.join(FOLLOWED)} may be variables."
                 refuse_variable(name, value, remedy)
 
-        self._power = power = given.get("power")
+        power: Array = given.get("power")
+        self._power = power
         if is_tensor(power) and len(power.shape) == 0:
             _kept("power", power, _power)
         elif power is not None:
