@@ -46,6 +46,7 @@ bench: .venv/ready
 # Renews the manual's plots.
 figures: demo paper which-precoder bench
 	cp results/demo/ber.png docs/figures/quickstart.png
+	cp results/demo/ofdm/bler.png docs/figures/ofdm.png
 	cp results/speed.png results/paper/*.png results/which_precoder/power.png docs/figures
 	for plot in results/paper/*/*.png; do \
 		cp $$plot docs/figures/$$(basename $$(dirname $$plot))_$$(basename $$plot); done
