@@ -1,5 +1,8 @@
 """Sionna's 5G LDPC encoder and decoder. Importing this imports Sionna."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ...backends import Array
@@ -9,6 +12,24 @@ from .framework import ON_TORCH, in_pieces, phy, xp
 MESSAGES = 2**19
 #: Iterations between two looks at the parity checks. It divides Sionna's 20.
 ITERATIONS = 4
+
+
+def _propagation(decoder: Any) -> Callable[[Array, Array], tuple[Array, Array]]:
+    """Some iterations, from LLRs and messages [words, ...] to decisions and new messages."""
+    if ON_TORCH:
+        from .unpadded import Unpadded
+
+        return Unpadded(decoder, ITERATIONS)
+    propagate = phy.fec.ldpc.LDPCBPDecoder(
+        decoder.pcm, num_iter=ITERATIONS, return_state=True, precision="single"
+    )
+
+    def iterate(llr: Array, messages: Array) -> tuple[Array, Array]:
+        # Sionna 1 has the codewords on the last axis of its state.
+        bits, messages = propagate(llr, msg_v2c=xp.matrix_transpose(messages))
+        return bits, xp.matrix_transpose(messages)
+
+    return iterate
 
 
 class Codec:
@@ -30,20 +51,9 @@ class Codec:
         self._filler = np.arange(k, encoder.k_ldpc)
         self._sent = np.setdiff1d(np.arange(2 * encoder.z, whole.num_vns), self._filler)[:n]
         self._edge_bits = np.sort(self._checks.nonzero()[1])
-        propagate = phy.fec.ldpc.LDPCBPDecoder(
-            whole.pcm, num_iter=ITERATIONS, return_state=True, precision="single"
-        )
-
-        def iterate(llr: Array, messages: Array) -> tuple[Array, Array]:
-            if ON_TORCH:
-                return propagate(llr, msg_v2c=messages)
-            # Sionna 1 has the codewords on the last axis of its state.
-            bits, messages = propagate(llr, msg_v2c=xp.matrix_transpose(messages))
-            return bits, xp.matrix_transpose(messages)
-
         # Whole vector registers, so that no word is rounded differently for its place.
         words = 2 ** int(np.clip(np.rint(np.log2(MESSAGES / len(self._edge_bits))), 4, 8))
-        self._iterate = in_pieces(iterate, words)
+        self._iterate = in_pieces(_propagation(whole), words)
         self._encode = in_pieces(lambda bits: (encoder(bits),), words)
 
     def encode(self, bits: Array) -> Array:
