@@ -1,6 +1,7 @@
 """The amplitude and the noise of each user's block, from its folded samples alone."""
 
 import math
+from functools import partial
 
 from ..backends import Array, Namespace
 from ..signals.constellations import geometry
@@ -32,13 +33,13 @@ ROUNDING, TINY, FAR = 1e-7, 1e-30, 1e4
 class GainLearner:
     def __init__(self, constellation: str, prior: Prior) -> None:
         self.folding, self._overshoot = Folding(geometry(constellation)), prior.overshoots
-        self._short = hypotheses(constellation, prior, SHORTEST)
-        self._long = hypotheses(constellation, prior, LONG)
+        self._table = partial(hypotheses, constellation, prior)
 
-    def __call__(self, xp: Namespace, folded: Array, reported: Array) -> tuple[Array, Array]:
-        """a and σ² [U, 1] of float32 ``folded`` [U, n], whose ``reported`` σ [U, 1] may be 0."""
+    def __call__(self, xp: Namespace, inputs: list[Array]) -> tuple[Array, Array]:
+        """a and σ² [U, 1], from the reported σ [U, 1] and the folded samples [U, n] in float32."""
+        reported, folded = inputs
         size = folded.shape[1] or 0  # A graph may not know it yet.
-        table = self._long if size >= LONG * self.folding.axes else self._short
+        table = self._table(LONG if size >= LONG * self.folding.axes else SHORTEST)
         kept = size if 0 < size < QUANTILES else QUANTILES
         samples = xp.sum(xp.ones_like(folded[:1]), axis=1)
         places = (xp.astype(xp.arange(kept, folded), xp.float32) + 0.5) * (samples / kept)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..backends import Array, Namespace
 from ..signals import designs
+from ..signals.constellations import geometry
 from ..signals.matrix2 import Matrix2
 from .field import LEAST_VARIANCE, Field, FieldLearner, Samples
 from .gain import SHORTEST, TINY, GainLearner
@@ -38,7 +39,7 @@ class GridGain:
     def __init__(
         self, design: designs.Design, constellation: str, pilots: np.ndarray, is_data: np.ndarray
     ) -> None:
-        belief, self._shape = prior(design), is_data.shape
+        belief, self._shape = prior(design, geometry(constellation).real), is_data.shape
         fewest = int(is_data.sum(axis=(1, 2)).min())
         if fewest < SHORTEST:
             raise ValueError(
@@ -135,7 +136,7 @@ class GridGain:
         flat = xp.take(flat, xp.asarray(self._picked, flat), axis=1)
         known = xp.mean(reported / envelope**2, axis=(1, 2, 3))[:, None]
         known = xp.astype(known, xp.float64)
-        guess = self._guess(xp, xp.reshape(flat, (-1, self._picked.shape[1])), xp.sqrt(known))
+        guess = self._guess(xp, [xp.sqrt(known), xp.reshape(flat, (-1, self._picked.shape[1]))])
         amplitude, extra = [
             xp.astype(xp.clip(values, least, None), xp.float32)[..., None, None]
             for values, least in ((guess[0], 1e-6), (guess[1] - known, 0.0))

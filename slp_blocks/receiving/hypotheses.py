@@ -27,7 +27,7 @@ KNEE = 0.5
 RULE = 2**14
 #: The a / σ at which the best demapper is worked out. Above them it is the nominal one.
 MATCHED = (0.05, 0.15, 0.4, 0.8, 1.4, 2.2)
-NEWTON_STEPS = 6
+NEWTON_STEPS = 8
 
 
 class Hypotheses(NamedTuple):
@@ -80,6 +80,19 @@ def _distributions(name: str, overshoots: tuple[Shape, ...]) -> tuple[Array, Arr
     return ratios, below, abscissae
 
 
+def _logistic_regression(features: Array, theta: Array) -> Array:
+    """Minimises Σ log Σ exp(θ · features) for ``features`` [2, samples, rivals]."""
+    flat = features.reshape(2, -1)
+    for _ in range(NEWTON_STEPS):
+        chance = softmax(np.tensordot(theta, features, 1), axis=1)
+        mean = (chance * features).sum(axis=2)
+        curvature = (chance.ravel() * flat) @ flat.T - mean @ mean.T
+        step = np.linalg.solve(curvature + 1e-6 * np.eye(2), mean.sum(axis=1))
+        # Undamped, Newton's method runs away where errors are rare but large.
+        theta = theta - step / max(1.0, 2.5 * np.abs(step / theta).max())
+    return theta
+
+
 @cache
 def _matched(name: str, overshoot: Shape) -> Array:
     """The factors [2, MATCHED] on a and σ with which a Gaussian demapper gets the highest rate.
@@ -105,14 +118,7 @@ def _matched(name: str, overshoot: Shape) -> Array:
         features = np.broadcast_arrays(
             (y.conj() * (rival - true)).real, (abs(true) ** 2 - abs(rival) ** 2) / 2
         )
-        features, theta = np.array(features), np.array([ratio, ratio**2])
-        for _ in range(NEWTON_STEPS):
-            chance = softmax(np.tensordot(theta, features, 1), axis=1)
-            mean = (chance * features).sum(axis=2)
-            curvature = (chance * features).reshape(2, -1) @ features.reshape(
-                2, -1
-            ).T - mean @ mean.T
-            theta -= np.linalg.solve(curvature + 1e-6 * np.eye(2), mean.sum(axis=1))
+        theta = _logistic_regression(np.array(features), np.array([ratio, ratio**2]))
         amplitude = theta[0] if folding.levels == 1 else theta[1] / theta[0]
         factors.append((amplitude / ratio, np.sqrt(amplitude / theta[0])))
     return np.transpose(factors)
@@ -146,13 +152,13 @@ def hypotheses(name: str, belief: Prior, length: int) -> Hypotheses:
     log_likelihood = np.log(chance + 1 / RULE)
 
     clean = ratio > CLEAN * 2 ** (-1 / STEPS)
-    excess = steps[:, None] - step
+    excess, sinr = steps[:, None] - step, (ratio * folding.extent) ** 2
     prior = np.where(
-        clean & (excess > 0), 1.0, belief.of_noise(excess * 6.02 / STEPS, 6.02 / STEPS)
+        clean & (excess > 0), 1.0, belief.of_noise(excess * 6.02 / STEPS, 6.02 / STEPS, sinr)
     )
     # Interference comes with a signal, and is seldom the stronger of the two.
     interference = np.maximum(1 - 4.0 ** (-excess / STEPS), 0)
-    prior /= 1 + np.minimum((2 * interference / (ratio * folding.extent) ** 2) ** 2, 100)
+    prior /= 1 + np.minimum((2 * interference / sinr) ** 2, 100)
     # Even in dB over the useful range, with a share for a user who hears only noise.
     prior *= (
         np.where(kept[0] == 0, 5.0, 1.0)

@@ -16,16 +16,21 @@ def _no_gradient(xp: Namespace, inputs: list[Array], *_: list[Array]) -> list[Ar
 
 
 class Opaque:
-    """``function(xp, inputs)`` must give ``outputs`` float64 arrays shaped like its first input."""
+    """``function(xp, inputs)`` must give ``outputs`` float64 arrays shaped like its first input.
 
-    def __init__(self, function: Callable[..., Sequence[Array]], outputs: int) -> None:
+    With ``on_host`` it runs on NumPy wherever the arrays are on the CPU anyway.
+    """
+
+    def __init__(
+        self, function: Callable[..., Sequence[Array]], outputs: int, on_host: bool = True
+    ) -> None:
         def layout(xp: Namespace, inputs: list[Array]) -> list[tuple[Any, Any]]:
             return [(tuple(inputs[0].shape), xp.float64)] * outputs
 
-        self._arguments = function, outputs
+        self._arguments = function, outputs, on_host
         self._on_device, self._on_host = [
-            register(Routine(f"receiver #{next(_SERIAL)}", function, _no_gradient, layout, on_host))
-            for on_host in (False, True)
+            register(Routine(f"receiver #{next(_SERIAL)}", function, _no_gradient, layout, host))
+            for host in (False, on_host)
         ]
         for routine in (self._on_device, self._on_host):
             weakref.finalize(self, ROUTINES.pop, routine.name)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..backends import Array
-from ..signals import designs
+from ..signals import designs, views
 
 
 class Shape(NamedTuple):
@@ -26,7 +26,8 @@ class Shape(NamedTuple):
 
 class Prior(NamedTuple):
     shapes: tuple[Shape, ...]
-    interference: float  #: its median power over the reported noise's
+    interference: float  #: its median power over the reported noise's, at a low SINR
+    spread: float  #: the standard deviation of the logarithm of that
     surprise: float  #: the chance of each 1.5 dB step of other noise, such as a channel error's
 
     @property
@@ -38,20 +39,23 @@ class Prior(NamedTuple):
         """The mean chance that an outer level is passed."""
         return sum(s.prior * s.share for s in self.shapes) / sum(s.prior for s in self.shapes)
 
-    def of_noise(self, excess_db: Array, step_db: float) -> Array:
+    def of_noise(self, excess_db: Array, step_db: float, sinr: Array) -> Array:
         """The chance that all noise is ``excess_db`` over the reported one, to half a step."""
+        # As the SINR grows, a regularised filter turns to zero forcing, at a rate set by its load.
+        median = self.interference / (1 + (sinr / FADES_AT) ** 1.5)
+        spread = self.spread + (WIDEST_SPREAD - self.spread) * sinr / (sinr + FADES_AT)
 
         def below(edge_db: Array) -> Array:
             added = np.maximum(10 ** (edge_db / 10) - 1, 1e-30)
-            return ndtr(np.log(added / self.interference) / INTERFERENCE_SPREAD)
+            return ndtr(np.log(added / median) / spread)
 
         # A report may be too high as well, but hardly by much.
         other = self.surprise * 10 ** np.clip(excess_db, -10, 0)
         return below(excess_db + step_db / 2) - below(excess_db - step_db / 2) + other
 
 
-#: The standard deviation of the logarithm of an MMSE design's interference.
-INTERFERENCE_SPREAD = 0.7
+#: The SINR at which the interference has halved, and the spread of its logarithm far above that.
+FADES_AT, WIDEST_SPREAD = 10.0, 1.6
 
 _EXACT = (Shape(1.0),)
 #: From a user who sets the power, to one so strong that the others' symbols swamp its own.
@@ -75,16 +79,24 @@ _SELDOM_PASSED = (
     *[s._replace(prior=0.01) for s in _PASSED[2:]],
 )
 
+# The figures for interference span Rayleigh channels with 4 to 8 users on 8 antennas.
 _PRIORS = {
-    designs.LEAST_POWER: Prior(_PASSED, 0.02, 1e-4),
-    designs.LARGEST_MARGIN: Prior(_FADED, 0.02, 1e-5),
-    designs.CI_MMSE: Prior(_SELDOM_PASSED, 0.7, 1e-3),
-    designs.MMSE: Prior(_EXACT, 0.7, 1e-3),
-    designs.RZF: Prior(_EXACT, 0.7, 1e-3),
-    designs.ZERO_FORCING: Prior(_EXACT, 0.02, 1e-3),
+    designs.LEAST_POWER: Prior(_PASSED, 0.02, 0.7, 1e-4),
+    designs.LARGEST_MARGIN: Prior(_FADED, 0.02, 0.7, 1e-5),
+    designs.CI_MMSE: Prior(_SELDOM_PASSED, 0.85, 0.3, 1e-3),
+    designs.MMSE: Prior(_EXACT, 0.85, 0.3, 1e-3),
+    designs.RZF: Prior(_EXACT, 0.6, 0.9, 1e-3),
+    designs.ZERO_FORCING: Prior(_EXACT, 0.02, 0.7, 1e-3),
 }
-_UNKNOWN = Prior((Shape(1.0), *_PASSED[1:]), 0.2, 0.05)
+_UNKNOWN = Prior((Shape(1.0), *_PASSED[1:]), 0.2, 1.0, 0.05)
 
 
-def prior(design: designs.Design) -> Prior:
-    return _PRIORS.get(design.criterion, _UNKNOWN)
+def prior(design: designs.Design, real: bool) -> Prior:
+    found = _PRIORS.get(design.criterion, _UNKNOWN)
+    if design.criterion not in (designs.MMSE, designs.CI_MMSE):
+        return found
+    if real:  # One axis per user halves the load.
+        return found._replace(interference=0.1, spread=0.9)
+    if design.view is views.awgn_only:  # A jammer, if there is one, drowns the interference.
+        return found._replace(interference=0.15, spread=1.4)
+    return found

@@ -8,6 +8,7 @@ from ..signals.designs import refuse_whitening
 from ..signals.matrix2 import Matrix2
 from ..signals.noise import MIN_NO_EFF, UNHEARD_NO_EFF, complex_variance
 from .gain import SHORTEST, GainLearner
+from .opaque import Opaque
 from .priors import prior
 from .report import apply_matrix, checked_pair, own_noise
 
@@ -21,7 +22,9 @@ class Receiver:
         self.design, self._view, self._real = found.name, found.view, shape.real
         # These designs keep each PSK boundary at a distance that follows the noise across it.
         self._follows_ellipse = found.view is views.non_circular and shape.psk
-        self._learn = GainLearner(self.constellation.name, prior(found))
+        learner = GainLearner(self.constellation.name, prior(found, shape.real))
+        self._folding = learner.folding
+        self._learn = Opaque(learner, 2, on_host=False)
 
     def __repr__(self) -> str:
         return f"receiver({self.design!r}, {self.constellation.name!r})"
@@ -55,7 +58,7 @@ class Receiver:
         after = noise.total if whitener is None else whitener.transform(noise.total)
         variance = complex_variance(after, self._real) / 2
 
-        folding, single = self._learn.folding, xp.astype(xp.stop_gradient(z), xp.complex64)
+        folding, single = self._folding, xp.astype(xp.stop_gradient(z), xp.complex64)
         ellipse = None
         if self._follows_ellipse:
             ellipse = Matrix2(
@@ -63,7 +66,7 @@ class Receiver:
             )
         folded = folding.fold(xp, xp.real(single), xp.imag(single), ellipse)
         reported = xp.sqrt(xp.stop_gradient(variance)) * noise.audible
-        amplitude, variance = self._learn(xp, folded, reported)
+        amplitude, variance = self._learn(xp, [reported, folded])
 
         gain = folding.distance / amplitude
         no_eff = xp.clip(2 * variance * gain**2, MIN_NO_EFF, UNHEARD_NO_EFF)
