@@ -9,6 +9,9 @@ from ..backends import Array
 from .following import FollowingBlock
 from .state import RX, State, encode
 
+#: Each block has its own copy of the state, so more in one call would cost only memory.
+MOST_BLOCKS = 1024
+
 
 class Solved(NamedTuple):
     """The answer for B blocks of T items."""
@@ -55,7 +58,7 @@ class BlockwiseBlock(FollowingBlock):
             self._revision = self._state.revision
         if not len(self._signal):
             # The reach grows step by step, so that frequent messages waste little work.
-            self._reach = min(len(items), max(len(out), 4 * self._reach))
+            self._reach = min(max(len(out), 4 * self._reach), len(items), MOST_BLOCKS * self._step)
             self._solve_ahead(items[: self._reach], out)
 
         total = int(self._edges[np.searchsorted(self._edges, len(out), "right") - 1])

@@ -210,14 +210,14 @@ def test_a_plug_in_with_its_own_arguments(monkeypatch, capfd):
     monkeypatch.setitem(DESIGNS, "scaled", DESIGNS["zf"])  # So that it is removed afterwards.
 
     @slp.design("scaled")
-    def scaled(s, h, no, jam, constellation, *, gain, offset=0.0):
-        return np.linalg.pinv(h) @ s * (1 / (1 / gain)) + offset
+    def scaled(s, h, no, jam, constellation, *, loss, offset=0.0):
+        return np.linalg.pinv(h) @ s * (1 / loss) + offset
 
     s, h, no, jam = link(length=10)
-    block = radio.Precoder("scaled", "qpsk", 3, 4, 10, gain=2.0)
+    block = radio.Precoder("scaled", "qpsk", 3, 4, 10, loss=0.5)
     y, _ = through([tagged(s, h, no, jam), block], 4)
     assert relative(y, items_of(2 * np.linalg.pinv(h) @ s)) < 1e-6
-    block.set_arguments(gain=0.0)
+    block.set_arguments(loss=0.0)
     assert len(through([tagged(s, h, no, jam), block], 4)[0]) == 0
     assert re.search("scaled.*ZeroDivisionError", "".join(capfd.readouterr()))
 

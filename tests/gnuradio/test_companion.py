@@ -117,14 +117,15 @@ def test_a_typed_in_plug_in_runs_with_its_arguments_and_a_receiver(shell, tmp_pa
     named["draws"]["parameters"]["value"] = "20"
     named["precoder"]["parameters"] |= {
         "design": "my-zf",
-        "power": "7",
+        "power": "power",
         "arguments": "{'turn': antennas}",
         "csi_error": "1e-3",
     }
     named["equalizer"]["id"] = "slp_receiver"
     named["equalizer"]["parameters"] |= {"design": "my-zf", "leak": "7e-3"}
     module = {"name": "mine", "id": "epy_module", "parameters": {"source_code": PLUG_IN}}
-    graph["blocks"].append(module | {"states": named["draws"]["states"]})
+    power = {"name": "power", "id": "variable", "parameters": {"value": "7"}}
+    graph["blocks"] += [block | {"states": named["draws"]["states"]} for block in (module, power)]
     (tmp_path / "own.grc").write_text(yaml.safe_dump(graph))
     done = shell(shutil.which("grcc"), "own.grc", "-o", ".")
     assert done.returncode == 0, done.stdout + done.stderr

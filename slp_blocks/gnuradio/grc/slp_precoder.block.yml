@@ -110,9 +110,10 @@ templates:
     h=${h}, no=${no}, jam=${jam}, csi_error=${csi_error}, **dict(power=${power}, margin=${margin},
     confidence=${confidence}, target_ser=${target_ser}, n_div=${n_div}) | (${arguments}))
   callbacks:
+  # The keys are quoted, or Companion would take them for the graph's variables of those names.
   - >-
-    set_arguments(**dict(power=${power}, margin=${margin}, confidence=${confidence},
-    target_ser=${target_ser}, n_div=${n_div}) | (${arguments}))
+    set_arguments(**{'power': ${power}, 'margin': ${margin}, 'confidence': ${confidence},
+    'target_ser': ${target_ser}, 'n_div': ${n_div}} | (${arguments}))
   - set_csi_error(${csi_error})
 
 documentation: |-
