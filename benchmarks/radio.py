@@ -1,4 +1,7 @@
-"""The GNU Radio precoder block against the core, on the same vectors and one kernel thread."""
+"""The GNU Radio precoder block against the core, on the same vectors and one kernel thread.
+
+Then the whole link, with its short buffers against long ones.
+"""
 
 import os
 import time
@@ -14,6 +17,7 @@ from slp_blocks import gnuradio as slp_gr
 from slp_blocks.gnuradio.state import CSI
 
 REPEATS, ROUNDS = 5, 9
+LINK_VECTORS = 400_000
 
 
 def stream(problems: Batch) -> tuple[list[complex], list[Any]]:
@@ -29,6 +33,28 @@ def block_seconds(items: list[complex], tags: list[Any], users: int, length: int
     graph, source = gr.top_block(), blocks.vector_source_c(items, False, users, tags)
     precoder = slp_gr.Precoder("nc-slp", "qpsk", users, users, length)
     graph.connect(source, precoder, blocks.null_sink(8 * users))
+    start = time.perf_counter()
+    graph.run()
+    return time.perf_counter() - start
+
+
+def link_seconds(vectors: int, learned: bool, buffer_items: int | None) -> float:
+    """From bits to bits, with a new channel every 200 vectors."""
+    bits = np.random.default_rng(0).integers(0, 2, 16 * 1000).tolist()
+    chain = [
+        slp_gr.Mapper("qpsk", 8),
+        slp_gr.RayleighState(8, 8, jammer_power=10.0, seed=0),
+        slp_gr.Precoder("nc-slp", "qpsk", 8, 8, power=300.0),
+        slp_gr.Channel(8, 8, seed=0),
+        slp_gr.ImproperJammer(8, 10.0, seed=0),
+        slp_gr.Receiver("nc-slp", "qpsk", 8) if learned else slp_gr.Equalizer(8),
+        slp_gr.Demapper("qpsk", 8),
+    ]
+    if buffer_items:
+        for block in chain:
+            block.set_min_output_buffer(0, buffer_items)
+    graph, source = gr.top_block(), blocks.vector_source_b(bits, True, 16)
+    graph.connect(source, blocks.head(16, vectors), *chain, blocks.null_sink(16))
     start = time.perf_counter()
     graph.run()
     return time.perf_counter() - start
@@ -52,6 +78,15 @@ def main() -> None:
         ]
         block, core = REPEATS * case.vectors / np.min(times, axis=0)
         print(f"| {name} | {block:,.0f} | {core:,.0f} | {block / core:.2f} |")
+
+    print("\n| Whole link with | Vectors/s | With long buffers | Ratio |\n|---|---|---|---|")
+    for name, learned in (("`Equalizer`", False), ("`Receiver`", True)):
+        times = [
+            tuple(link_seconds(LINK_VECTORS, learned, items) for items in (None, 2**16))
+            for _ in range(3)
+        ]
+        short, long = LINK_VECTORS / np.min(times, axis=0)
+        print(f"| {name} | {short:,.0f} | {long:,.0f} | {short / long:.2f} |")
 
 
 if __name__ == "__main__":
