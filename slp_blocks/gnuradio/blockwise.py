@@ -50,6 +50,9 @@ class BlockwiseBlock(FollowingBlock):
 
     def _discard(self) -> None:
         self._signal: Array = ()
+        self._feasible: Array = ()
+        self._edges: Array = ()
+        self._tags: deque[tuple[int, Any]] = deque()
         self._reach, self._revision = 0, -1
 
     def serve(self, items: Array, out: Array) -> int:

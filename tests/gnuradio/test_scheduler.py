@@ -4,6 +4,7 @@ import gc
 import itertools
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -40,6 +41,7 @@ class Gate(gr.sync_block):
         piece = self.bits[self.given : self.allowed][: len(outputs[0])]
         outputs[0][: len(piece)] = piece
         self.given += len(piece)
+        time.sleep(0 if len(piece) else 0.01)  # Spinning would starve the other threads.
         return -1 if self.given == len(self.bits) and not len(piece) else len(piece)
 
 
