@@ -19,7 +19,7 @@ from slp_blocks.receiving.grid import GridReceiver
 from slp_blocks.signals.grid import Grid
 from slp_blocks.signals.time_jammer import TimeJammer, Timing
 
-from .receivers import STEP_DB, crossing, gaussian, lost_share
+from .receivers import STEP_DB, cells, crossing, gaussian, lost_share
 
 SYMBOLS, CARRIERS, ANTENNAS, TAPS = 14, 72, 8, 4
 
@@ -52,7 +52,7 @@ def comb(case: Case, rng: np.random.Generator) -> Grid:
     return Grid(values * (is_pilot & own), is_pilot, ~is_pilot)
 
 
-def costs(case: Case, draws: int) -> list[float]:
+def costs(case: Case, draws: int) -> list[list[float]]:
     """The handed receiver's dB and learning's cost, for a BER of 1e-3 and for half the bits."""
     rng, points = np.random.default_rng(1), slp.constellation(case.constellation)
     grid, shape = comb(case, rng), (draws, 1, case.users, SYMBOLS, CARRIERS)
@@ -72,13 +72,13 @@ def costs(case: Case, draws: int) -> list[float]:
     def measure(power_db: float) -> np.ndarray:
         """[handed or learned, BER or lost share]"""
         method = Method(case.design, case.constellation, power=10 ** (power_db / 10))
-        out = GridPrecoder(method, grid, "precoded")(s, h[:, :, :], no + 0 * gains[:, 0], jam)
+        out = GridPrecoder(method, grid, "precoded")(s, h, no + 0 * gains[:, 0], jam)
         y = (h * out.x[:, :, None]).sum(axis=3) + noise
         figures = []
         for estimates in ((slp.equalize(y, out.rx), out.no_eff), receive(y, no, jam)):
             s_hat, no_eff = [v[is_data].reshape(*shape[:3], -1) for v in estimates]
             errors = np.mean(points.decide(s_hat) != bits)
-            figures.append((errors, lost_share(points.llr(s_hat, no_eff), bits)))
+            figures.append((errors, lost_share(points.llr(s_hat, no_eff), bits).mean()))
         return np.array(figures)
 
     def needed(which: tuple[int, int], target: float, start_db: float) -> float:
@@ -88,17 +88,17 @@ def costs(case: Case, draws: int) -> list[float]:
     for column, target in ((1, 0.5), (0, 1e-3)):
         handed = needed((0, column), target, start_db)
         start_db = STEP_DB * (handed // STEP_DB) if np.isfinite(handed) else 70
-        row = [handed, needed((1, column), target, start_db) - handed, *row]
+        row.insert(0, [handed, needed((1, column), target, start_db) - handed])
         start_db += 4 * STEP_DB
     return row
 
 
-def main(draws: int = 100, cases: list[Case] = CASES) -> None:
+def main(draws: int = 20, cases: list[Case] = CASES) -> None:
     print("| Design | Constellation | Users | Spread | Pilots | BER | Cost | Rate | Cost |")
     print("|---" * 9 + "|")
     for case in cases:
         setting = [*map(str, case[1:4]), "yes" if case.pilot_symbols else "no"]
-        figures = [f"{v:+.2f}" if i % 2 else f"{v:.1f}" for i, v in enumerate(costs(case, draws))]
+        figures = [cells(*part) for part in costs(case, draws)]
         print(f"| `{case.design}` |", " | ".join(setting + figures), "|", flush=True)
 
 

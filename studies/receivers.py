@@ -18,16 +18,15 @@ import slp_blocks as slp
 USERS, LENGTH, PIECES, STEP_DB = 8, 200, (200, 50, 14), 2
 #: Design, constellation, and the dB from the weakest user's mean gain to the strongest one's.
 CASES = [
-    ("quiet-axis", "4pam", 0), ("quiet-blp", "4pam", 0), ("quiet-ci-mmse", "4pam", 0),
-    ("quiet-blp", "16pam", 0), ("pw-slp", "qpsk", 0), ("pw-slp", "16qam", 0),
-    ("pw-slp", "64qam", 0), ("pw-slp", "8psk", 0), ("pw-ci-mmse", "qpsk", 0),
+    ("quiet-axis", "4pam", 0), ("quiet-blp", "4pam", 0), ("quiet-blp", "16pam", 0),
+    ("pw-slp", "qpsk", 0), ("pw-slp", "16qam", 0), ("pw-ci-mmse", "qpsk", 0),
     ("pw-ci-mmse", "16qam", 0), ("pw-blp", "qpsk", 0), ("pw-blp", "16qam", 0),
-    ("naive-slp", "16qam", 0), ("nc-slp", "qpsk", 0), ("nc-slp", "16qam", 0),
-    ("robust-slp", "16qam", 0), ("msm", "qpsk", 0), ("pw-msm", "8psk", 0), ("nc-msm", "8psk", 0),
-    ("robust-msm", "qpsk", 0), ("ci-mmse", "16qam", 0), ("naive-blp", "16qam", 0),
-    ("robust-blp", "16qam", 0), ("zf", "16qam", 0), ("rzf", "16qam", 0),
     ("quiet-axis", "4pam", 30), ("pw-slp", "qpsk", 30), ("pw-slp", "16qam", 30),
     ("pw-ci-mmse", "16qam", 30), ("pw-blp", "16qam", 30),
+    ("quiet-ci-mmse", "4pam", 0), ("naive-slp", "16qam", 0), ("nc-slp", "16qam", 0),
+    ("robust-slp", "8psk", 0), ("msm", "qpsk", 0), ("pw-msm", "8psk", 0), ("nc-msm", "qpsk", 0),
+    ("robust-msm", "qpsk", 0), ("ci-mmse", "16qam", 0), ("naive-blp", "16qam", 0),
+    ("robust-blp", "16qam", 0), ("zf", "64qam", 0), ("rzf", "16qam", 0),
 ]  # fmt: skip
 
 
@@ -35,10 +34,11 @@ def gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
 
-def lost_share(llr: np.ndarray, bits: np.ndarray) -> float:
-    """The share of the bits that a user's LLRs do not carry."""
-    nats = np.logaddexp(0, (1 - 2 * bits) * llr)
-    return np.minimum(nats.mean(axis=-1) / np.log(2), 1).mean()
+def lost_share(llr: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    """The share of the bits that each user's LLRs do not carry."""
+    wrong = np.where(bits, -llr, llr).astype(np.float32)
+    nats = np.maximum(wrong, 0) + np.log1p(np.exp(-np.minimum(np.abs(wrong), 50)))
+    return np.minimum(nats.mean(axis=-1) / np.log(2), 1)
 
 
 def crossing(curve: Callable[[float], float], target: float, start_db: float) -> float:
@@ -54,8 +54,11 @@ def crossing(curve: Callable[[float], float], target: float, start_db: float) ->
     return low + STEP_DB * above / (above - below)
 
 
-def costs(design: str, name: str, spread_db: float, draws: int) -> list[float]:
-    """The handed receiver's dB for a BER of 1e-3 and for half the bits, and each piece's cost."""
+def costs(design: str, name: str, spread_db: float, draws: int) -> list[list[float]]:
+    """The handed receiver's dB and each piece's cost, for three targets.
+
+    They are a BER of 1e-3, a mean rate of half the bits, and 10 % outage at that rate.
+    """
     rng, points = np.random.default_rng(1), slp.constellation(name)
     receive, width = slp.receiver(design, name), points.bits_per_symbol
     gains = 10 ** (np.linspace(0, spread_db, USERS)[:, None] / 20)
@@ -78,33 +81,42 @@ def costs(design: str, name: str, spread_db: float, draws: int) -> list[float]:
         s_hat, no_eff = receive(y.reshape(draws, USERS, -1, piece), 1.0, jam[:, :, None])
         return s_hat.reshape(y.shape), no_eff[..., 0].repeat(piece, axis=-1)
 
+    @cache
+    def lost(*setting: Any) -> np.ndarray:
+        llr = points.llr(*estimates(*setting))
+        return lost_share(llr, bits[..., : llr.shape[-1]])
+
     def ber(*setting: Any) -> float:
         decided = points.decide(estimates(*setting)[0])
         return np.mean(decided != bits[..., : decided.shape[-1]])
-
-    def lost(*setting: Any) -> float:
-        llr = points.llr(*estimates(*setting))
-        return lost_share(llr, bits[..., : llr.shape[-1]])
 
     def needed(measure: Callable, target: float, piece: int, learned: bool, start: float) -> float:
         return crossing(cache(lambda db: measure(db, piece, learned)), target, start)
 
     row = []
-    for measure, target, start_db in ((ber, 1e-3, 30), (lost, 0.5, 16)):
-        row.append(needed(measure, target, LENGTH, False, start_db))
-        start_db = STEP_DB * (row[-1] // STEP_DB) if np.isfinite(row[-1]) else 70
-        for piece in PIECES:
+    for measure, target, start_db, pieces in (
+        (ber, 1e-3, 30, PIECES),
+        (lambda *setting: lost(*setting).mean(), 0.5, 16, PIECES),
+        (lambda *setting: np.quantile(lost(*setting), 0.9), 0.5, 20, PIECES[:1]),
+    ):
+        row.append([needed(measure, target, LENGTH, False, start_db)])
+        start_db = STEP_DB * (row[-1][0] // STEP_DB) if np.isfinite(row[-1][0]) else 70
+        for piece in pieces:
             handed, learned = [needed(measure, target, piece, x, start_db) for x in (False, True)]
-            row.append(learned - handed)
+            row[-1].append(learned - handed)
     return row
 
 
-def main(draws: int = 1000, cases: list = CASES) -> None:
+def cells(handed_db: float, *costs_db: float) -> str:
+    return " | ".join([f"{handed_db:.1f}", *[f"{round(cost, 2) + 0:+.2f}" for cost in costs_db]])
+
+
+def main(draws: int = 300, cases: list = CASES) -> None:
     pieces = " | ".join(map(str, PIECES))
-    print(f"| Design | Constellation | Spread | BER: handed | {pieces} | Rate: handed | {pieces} |")
-    print("|---" * 11 + "|")
+    print(f"| Design | Points | Spread | BER | {pieces} | Rate | {pieces} | Outage | {LENGTH} |")
+    print("|---" * 13 + "|")
     for case in cases:
-        figures = [f"{v:+.2f}" if i % 4 else f"{v:.1f}" for i, v in enumerate(costs(*case, draws))]
+        figures = [cells(*part) for part in costs(*case, draws)]
         print(f"| `{case[0]}` |", " | ".join([*map(str, case[1:]), *figures]), "|", flush=True)
 
 

@@ -152,9 +152,12 @@ def hypotheses(name: str, belief: Prior, length: int) -> Hypotheses:
     log_likelihood = np.log(chance + 1 / RULE)
 
     clean = ratio > CLEAN * 2 ** (-1 / STEPS)
+    crowding = np.array([overshoot.crowding for overshoot in overshoots])[kept[1]]
     excess, sinr = steps[:, None] - step, (ratio * folding.extent) ** 2
     prior = np.where(
-        clean & (excess > 0), 1.0, belief.of_noise(excess * 6.02 / STEPS, 6.02 / STEPS, sinr)
+        clean & (excess > 0),
+        1.0,
+        belief.of_noise(excess * 6.02 / STEPS, 6.02 / STEPS, sinr, crowding),
     )
     # Interference comes with a signal, and is seldom the stronger of the two.
     interference = np.maximum(1 - 4.0 ** (-excess / STEPS), 0)

@@ -14,7 +14,8 @@ class Shape(NamedTuple):
 
     With the probability ``share``, an outer level is passed by an exponential amount. Its mean is
     log-uniform from ``least`` to ``most``, in units of that level. The logarithm of the whole
-    symbol's size has the standard deviation ``fading``.
+    symbol's size has the standard deviation ``fading``. The interference is ``crowding`` times
+    the usual one: an ill-conditioned channel brings both more of it and more overshoot.
     """
 
     prior: float
@@ -22,6 +23,7 @@ class Shape(NamedTuple):
     least: float = 1.0
     most: float = 1.0
     fading: float = 0.0
+    crowding: float = 1.0
 
 
 class Prior(NamedTuple):
@@ -39,10 +41,10 @@ class Prior(NamedTuple):
         """The mean chance that an outer level is passed."""
         return sum(s.prior * s.share for s in self.shapes) / sum(s.prior for s in self.shapes)
 
-    def of_noise(self, excess_db: Array, step_db: float, sinr: Array) -> Array:
+    def of_noise(self, excess_db: Array, step_db: float, sinr: Array, crowding: Array) -> Array:
         """The chance that all noise is ``excess_db`` over the reported one, to half a step."""
         # As the SINR grows, a regularised filter turns to zero forcing, at a rate set by its load.
-        median = self.interference / (1 + (sinr / FADES_AT) ** 1.5)
+        median = crowding * self.interference / (1 + (sinr / FADES_AT) ** 1.5)
         spread = self.spread + (WIDEST_SPREAD - self.spread) * sinr / (sinr + FADES_AT)
 
         def below(edge_db: Array) -> Array:
@@ -74,9 +76,11 @@ _FADED = (
     *[shape._replace(fading=0.4) for shape in _PASSED[2:]],
 )
 _SELDOM_PASSED = (
-    Shape(0.8, 0.04, 0.2, 0.6),
-    Shape(0.2, 0.2, 0.3, 1.0),
-    *[s._replace(prior=0.01) for s in _PASSED[2:]],
+    Shape(0.4, 0.04, 0.2, 0.6, crowding=0.7),
+    Shape(0.25, 0.2, 0.3, 1.0),
+    Shape(0.3, 0.35, 0.6, 1.6, crowding=1.6),
+    Shape(0.05, 0.4, 1.5, 4.0, crowding=2.5),
+    *[shape._replace(prior=0.01) for shape in _PASSED[3:]],
 )
 
 # The figures for interference span Rayleigh channels with 4 to 8 users on 8 antennas.
