@@ -1,56 +1,97 @@
-"""A coded OFDM downlink over the 3GPP urban micro channel, beside Sionna's RZF precoder."""
+"""Sionna's coded OFDM downlink under a real-valued jammer: RZF against mirror pairs.
+
+Each link sends one information bit per data element, and has the same power over the whole grid.
+"""
+
+from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from sionna import phy
 from sionna.phy.channel import tr38901
 
-from slp_blocks.sionna import Equalizer, ImproperJammer, OFDMPrecoder
+from slp_blocks.sionna import OFDMPrecoder, OFDMReceiver, TimeDomainJammer, constellation
 
-DRAWS, USERS, ANTENNAS, CARRIER, NO, JAMMER_POWER = 40, 4, 8, 3.5e9, 0.25, 5.0
+GRIDS, USERS, ANTENNAS, CARRIER, NO, JAMMER_POWER = 24, 4, 8, 3.5e9, 1.0, 10.0
+FFT_SIZE, SPACING, L_MIN, L_MAX = 72, 15e3, -2, 4
 phy.config.seed = 1
 
 grid = phy.ofdm.ResourceGrid(
-    num_ofdm_symbols=6,
-    fft_size=64,
-    subcarrier_spacing=30e3,
+    num_ofdm_symbols=14,
+    fft_size=FFT_SIZE,
+    subcarrier_spacing=SPACING,
     num_streams_per_tx=USERS,
-    num_guard_carriers=(5, 6),
-    dc_null=True,
+    cyclic_prefix_length=L_MAX - L_MIN,
     pilot_pattern="kronecker",
-    pilot_ofdm_symbol_indices=[2],
+    pilot_ofdm_symbol_indices=[2, 11],
 )
 streams = phy.mimo.StreamManagement(np.ones((USERS, 1), int), USERS)
 encoder = phy.fec.ldpc.LDPC5GEncoder(k=int(grid.num_data_symbols), n=2 * int(grid.num_data_symbols))
-decoder, demapper = phy.fec.ldpc.LDPC5GDecoder(encoder), phy.mapping.Demapper("app", "qam", 2)
-jammer = ImproperJammer(JAMMER_POWER, impropriety=1.0, ofdm=True)
+decoder = phy.fec.ldpc.LDPC5GDecoder(encoder)
+bits = phy.mapping.BinarySource()([GRIDS, 1, USERS, encoder.k])
 
+# The 3GPP urban micro channel without path loss. It is constant over a grid, so h has one symbol.
 arrays = [tr38901.PanelArray(1, n, "single", "V", "omni", CARRIER) for n in (1, ANTENNAS)]
-model = tr38901.UMi(CARRIER, "low", *arrays, "downlink", False, False)  # No path loss or shadowing.
-model.set_topology(*phy.channel.gen_single_sector_topology(DRAWS, USERS, "umi"))
-h = phy.channel.GenerateOFDMChannel(model, grid, normalize_channel=True)(DRAWS)
-h_jam = phy.utils.complex_normal([DRAWS, USERS, 1, 1, 1])  # Flat over the grid.
+model = tr38901.UMi(CARRIER, "low", *arrays, "downlink", False, False)
+model.set_topology(*phy.channel.gen_single_sector_topology(GRIDS, USERS, "umi"))
+paths = model(1, grid.bandwidth)
+h_time = phy.channel.cir_to_time_channel(grid.bandwidth, *paths, L_MIN, L_MAX, normalize=True)
+h = phy.channel.time_to_ofdm_channel(h_time, phy.ofdm.ResourceGrid(1, FFT_SIZE, SPACING), L_MIN)
 
-bits = phy.mapping.BinarySource()([DRAWS, 1, USERS, encoder.k])
-s = phy.ofdm.ResourceGridMapper(grid)(phy.mapping.Mapper("qam", 2)(encoder(bits)))
+jammer = TimeDomainJammer(grid, JAMMER_POWER, impropriety=1.0, l_min=L_MIN)
+h_jam = phy.utils.complex_normal([GRIDS, USERS, 1, 1])  # One tap to each user.
+jam = jammer.covariance(h_jam)
 
-
-def receive(x):
-    return jammer(phy.channel.ApplyOFDMChannel()(x, h, NO), h_jam)
-
-
-def report(name, y, no_eff):
-    print(
-        f"{name:<11} BLER {float(phy.utils.compute_bler(bits, decoder(demapper(y, no_eff)))):.3f}"
-    )
+modulator = phy.ofdm.OFDMModulator(grid.cyclic_prefix_length)
+channel = phy.channel.ApplyTimeChannel(grid.num_time_samples, L_MAX - L_MIN + 1)
+demodulator = phy.ofdm.OFDMDemodulator(FFT_SIZE, L_MIN, grid.cyclic_prefix_length)
 
 
-# RZF sends a power of 1 per user, and its receivers know the jammer's power.
-x, h_eff = phy.ofdm.RZFPrecoder(grid, streams, True)(s, h, alpha=NO + JAMMER_POWER)
-no_total = NO + JAMMER_POWER * abs(h_jam[..., 0, 0]) ** 2
-report("RZF", *phy.ofdm.LMMSEEqualizer(grid, streams)(receive(x), h_eff, 0.0, no_total))
+def air(x):
+    return demodulator(jammer(channel(modulator(x), h_time, NO), h_jam))
 
-data = phy.ofdm.ResourceGridDemapper(grid, streams)
-for design in ("robust-blp", "pw-blp", "naive-slp", "pw-slp", "ci-mmse", "pw-ci-mmse"):
-    precoder = OFDMPrecoder(grid, streams, design, "qpsk", power=USERS)
-    out = precoder(s, h, NO, jammer.covariance(h_jam))
-    report(design, data(Equalizer()(receive(out.x), out.rx)), data(out.no_eff))
+
+def rzf(s, power):
+    """Sionna alone. Its precoder sends a power of 1 per user, and its users know the jamming's."""
+    x = phy.ofdm.RZFPrecoder(grid, streams)(s, h, alpha=USERS * (NO + JAMMER_POWER) / power)
+    y, no = air((power / USERS) ** 0.5 * x), NO + JAMMER_POWER * abs(h_jam[..., 0]) ** 2
+    h_hat, error = phy.ofdm.LSChannelEstimator(grid)(y, no)
+    return phy.ofdm.LMMSEEqualizer(grid, streams)(y, h_hat, error, no)
+
+
+def mirror_pairs(s, power):
+    precoder = OFDMPrecoder(grid, streams, "quiet-blp", "4pam", power=power, pilots="precoded")
+    y = air(precoder(s, h, NO, jam).x)
+    return OFDMReceiver(grid, streams, "quiet-blp", "4pam")(y, NO, jam)
+
+
+def bler(link, points, power_db):
+    symbols = phy.mapping.Mapper(constellation=points)(encoder(bits))
+    s_hat, no_eff = link(phy.ofdm.ResourceGridMapper(grid)(symbols), 10 ** (power_db / 10))
+    llr = phy.mapping.Demapper("app", constellation=points)(s_hat, no_eff)
+    return float(phy.utils.compute_bler(bits, decoder(llr)))
+
+
+def compare(rzf_db=range(8, 20, 2), pairs_db=range(5), plot=Path("results/ofdm_link.png")):
+    figure, curves = Figure(figsize=(5, 3.5), layout="constrained"), {}
+    ax = figure.subplots()
+    for name, link, points, powers_db in (
+        ("RZF", rzf, constellation("qpsk"), rzf_db),
+        ("quiet-blp", mirror_pairs, constellation("4pam"), pairs_db),
+    ):
+        curves[name] = [bler(link, points, power_db) for power_db in powers_db]
+        for power_db, value in zip(powers_db, curves[name], strict=True):
+            print(f"{name:<9} at {power_db:>2} dB: BLER {value:.3f}")
+        ax.plot(powers_db, curves[name], "o-", label=name)
+    ax.set_yscale("log", nonpositive="mask")
+    ax.set(xlabel="Transmit power over the noise (dB)", ylabel="Block error rate")
+    ax.grid(alpha=0.3)
+    ax.legend()
+    plot.parent.mkdir(exist_ok=True)
+    figure.savefig(plot, dpi=150)
+    print(f"The plot is {plot}.")
+    return curves
+
+
+if __name__ == "__main__":
+    compare()
