@@ -6,7 +6,7 @@ PYTEST = -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 export TF_CPP_MIN_LOG_LEVEL ?= 2
 
-.PHONY: demo docs test test-torch test-gnuradio gnuradio paper which-precoder bench figures
+.PHONY: demo docs test test-torch test-gnuradio gnuradio paper which-precoder ofdm bench figures
 
 demo: .venv/ready
 	.venv/bin/slp-blocks run quickstart --engine sionna --out results/demo
@@ -39,14 +39,18 @@ paper: .venv/ready
 which-precoder: .venv/ready
 	.venv/bin/python -m studies.which_precoder
 
+ofdm: .venv/ready
+	.venv/bin/python -m studies.ofdm
+
 bench: .venv/ready
 	mkdir -p results
 	.venv/bin/python benchmarks/speed.py --plot results/speed.png
 
 # Renews the manual's plots.
-figures: demo paper which-precoder bench
+figures: demo paper which-precoder ofdm bench
 	cp results/demo/ber.png docs/figures/quickstart.png
 	cp results/demo/ofdm/bler.png docs/figures/ofdm.png
+	cp results/ofdm/ofdm_limits.png docs/figures
 	cp results/speed.png results/paper/*.png results/which_precoder/power.png docs/figures
 	for plot in results/paper/*/*.png; do \
 		cp $$plot docs/figures/$$(basename $$(dirname $$plot))_$$(basename $$plot); done
