@@ -26,6 +26,8 @@ MOST_SAMPLES = 400
 DECIDED = 2.7
 #: A sample this many σ beyond its level is taken to overshoot.
 BEYOND = 2.5
+#: The fraction by which pilots may miss the data's amplitude even without noise.
+PILOT_ERROR = 0.05
 #: The least noise, relative to the samples and outright, and the largest sample that matters.
 ROUNDING, TINY, FAR = 1e-7, 1e-30, 1e4
 
@@ -36,8 +38,11 @@ class GainLearner:
         self._table = partial(hypotheses, constellation, prior)
 
     def __call__(self, xp: Namespace, inputs: list[Array]) -> tuple[Array, Array]:
-        """a and σ² [U, 1], from the reported σ [U, 1] and the folded samples [U, n] in float32."""
-        reported, folded = inputs
+        """a and σ² [U, 1], from the reported σ [U, 1] and the folded samples [U, n] in float32.
+
+        Pilots may add an estimate of a, and its standard deviation.
+        """
+        reported, folded, *pilots = inputs
         size = folded.shape[1] or 0  # A graph may not know it yet.
         table = self._table(LONG if size >= LONG * self.folding.axes else SHORTEST)
         kept = size if 0 < size < QUANTILES else QUANTILES
@@ -56,8 +61,9 @@ class GainLearner:
         scale = xp.astype(unit, xp.float32)
         u = xp.where(u < FAR * scale, u, FAR * scale) / scale
 
+        pilots = [xp.astype(values / unit, xp.float32) for values in pilots]
         weight = xp.clip(samples, None, MOST_SAMPLES) / kept
-        amplitude, variance = self._posterior(xp, table, u, step, weight)
+        amplitude, variance = self._posterior(xp, table, u, step, weight, pilots)
         fitted, residual = self._fit(xp, u, amplitude, variance)
         decided = amplitude * amplitude > DECIDED**2 * variance
         amplitude = unit * xp.astype(xp.where(decided, fitted, amplitude), xp.float64)
@@ -65,7 +71,7 @@ class GainLearner:
         return amplitude, xp.where(variance > reported**2, variance, reported**2)
 
     def _posterior(
-        self, xp: Namespace, table: Hypotheses, u: Array, step: Array, weight: Array
+        self, xp: Namespace, table: Hypotheses, u: Array, step: Array, weight: Array, pilots: list
     ) -> tuple[Array, Array]:
         """The mean of a, and that of σ² plus the error that the doubt about a causes."""
         size = table.log_likelihood.shape[0]
@@ -74,6 +80,10 @@ class GainLearner:
         row = xp.astype(xp.clip(step[:, 0], LOUDEST, QUIETEST) - LOUDEST, xp.int64)
         score = counts @ xp.asarray(table.log_likelihood, u)
         score += xp.take(xp.asarray(table.log_prior, u), row, axis=0)
+        if pilots:
+            nominal = xp.asarray(table.nominal, u)
+            squares = (nominal - pilots[0]) ** 2 / (pilots[1] ** 2 + (PILOT_ERROR * pilots[0]) ** 2)
+            score -= xp.log(1 + squares / 8) * 4.5  # Student's t
         score -= xp.max(score, axis=1, keepdims=True)
         # The floor keeps clear of subnormal numbers, which are slow.
         sums = xp.exp(xp.clip(score, -60.0, None)) @ xp.asarray(table.moments, u)

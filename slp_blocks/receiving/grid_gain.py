@@ -39,7 +39,7 @@ class GridGain:
     def __init__(
         self, design: designs.Design, constellation: str, pilots: np.ndarray, is_data: np.ndarray
     ) -> None:
-        belief, self._shape = prior(design, geometry(constellation).real), is_data.shape
+        belief, self._shape = prior(design, geometry(constellation)), is_data.shape
         fewest = int(is_data.sum(axis=(1, 2)).min())
         if fewest < SHORTEST:
             raise ValueError(
@@ -51,7 +51,8 @@ class GridGain:
         self._learn = FieldLearner(
             folding.levels, belief, self._shape[1:], _FLAT.get(design.criterion, 0.2)
         )
-        self._envelope = None if belief.overshoots else Smoother(1, self._shape[2], 0.2)
+        self._smooth, self._overshoots = Smoother(1, self._shape[2], 0.2), belief.overshoots
+        self._by_table = folding.levels == 1
 
         size, picks = is_data[0].size, np.linspace(0, fewest - 1, min(fewest, GUESS_FROM))
         picked = np.array([np.flatnonzero(mask)[picks.round().astype(int)] for mask in is_data])
@@ -63,8 +64,6 @@ class GridGain:
         sent = sent.real if folding.axes == 1 else sent
         energy = np.where(np.abs(sent) > 1e-3, np.abs(sent) ** 2, 0)
         inverse = np.conj(sent) * (energy > 0) / np.where(energy > 0, energy, 1)
-        if folding.sectors:
-            energy = energy * folding.distance**2
         tables = is_data, energy, inverse.real, inverse.imag
         self._tables = [np.asarray(table, np.float32) for table in tables]
 
@@ -96,49 +95,78 @@ class GridGain:
         folded = folding.fold(xp, re, im, ellipse)
         if ellipse is not None:
             reported = xp.mean(reported, axis=1, keepdims=True) + xp.zeros_like(reported)
-        amplitude, extra = self._first_guess(xp, folded, is_data, reported)
         pilots = xp.concat([re * along - im * across, im * along + re * across], axis=1)
-        distance, axis_variance = folding.distance, reported
-        if folding.sectors:  # Only the radius is used, as one axis with one level.
-            folded = xp.mean(folded, axis=1, keepdims=True) / distance
-            axis_variance = xp.mean(reported, axis=1, keepdims=True)
-            amplitude, pilots, distance = amplitude / distance, pilots / distance, 1.0
-
-        pilots = pilots[:, : folded.shape[1]]
         trends = [heard.trend / xp.mean(heard.trend, axis=(2, 3), keepdims=True) - 1, heard.alone]
         trends = [column(trend) for trend in trends if math.prod(trend.shape[2:]) > 1]
-        scale = xp.mean(amplitude, axis=(2, 3), keepdims=True)
-        floored = xp.clip(axis_variance / scale**2, LEAST_VARIANCE, None)
-        samples = Samples(folded / scale, is_data, floored, pilots / scale, energy, trends)
-        field = self._learn(xp, samples, Field(amplitude / scale, extra / scale**2))
+        samples = Samples(folded, is_data, reported, pilots[:, : folding.axes], energy, trends)
 
-        variance = xp.mean(reported, axis=1, keepdims=True) / scale**2 + field.extra
-        gain = distance / field.amplitude
+        field = self._refined(xp, samples, self._as_block(xp, samples, self._envelope(xp, samples)))
+        amplitude, variance = (
+            field.amplitude,
+            xp.mean(reported, axis=1, keepdims=True) + field.extra,
+        )
+        if self._by_table:
+            # The fields keep their shapes, and the table knows best what to make of their means.
+            block = self._as_block(xp, samples, amplitude)
+            ratio = (variance + block.extra - field.extra) / variance
+            weight = variance / amplitude**2
+            ratio = xp.sum(ratio * weight, axis=(2, 3), keepdims=True) / xp.sum(
+                weight, axis=(2, 3), keepdims=True
+            )
+            amplitude, variance = block.amplitude, variance * ratio
+
+        gain = folding.distance / amplitude
         gain, no_eff = [
             xp.astype(xp.reshape(values, (-1, users, symbols, carriers)), xp.float64)
-            for values in (gain / scale, 2 * variance * gain * gain)
+            for values in (gain, 2 * variance * gain * gain)
         ]
         return gain / (size * heard.unit), no_eff
 
-    def _first_guess(
-        self, xp: Namespace, folded: Array, is_data: Array, reported: Array
-    ) -> tuple[Array, Array]:
-        """The amplitude and the extra noise, as if the grid were one block under its envelope."""
-        envelope = xp.ones_like(folded[:, :1, :1, :1])
-        if self._envelope is not None:
-            counts = xp.sum(is_data, axis=2, keepdims=True)
-            sums = xp.sum(xp.mean(folded, axis=1, keepdims=True) * is_data, axis=2, keepdims=True)
-            mean = xp.sum(sums, axis=3, keepdims=True) / xp.sum(counts, axis=3, keepdims=True)
-            means = xp.where(counts > 0, sums / xp.clip(counts, 1.0, None), mean + 0 * sums)
-            noise = SCATTER / self._folding.axes / xp.mean(counts, axis=3, keepdims=True)
-            envelope = xp.exp(self._envelope(xp, xp.log(xp.clip(means, 1e-6, None)), noise)[0])
-        flat = xp.reshape(folded / envelope, (-1, self._shape[0] * math.prod(folded.shape[1:])))
+    def _refined(self, xp: Namespace, samples: Samples, guess: Field) -> Field:
+        """The fields, which are learned in units of the mean amplitude."""
+        scale = xp.mean(guess.amplitude, axis=(2, 3), keepdims=True)
+        folded, reported, pilots = samples.folded, samples.reported, samples.pilots
+        energy, radius = samples.pilot_energy, 1.0
+        if self._folding.sectors:  # Only the radius is used, as one axis with one level.
+            radius = 1 / self._folding.distance
+            folded, reported = [xp.mean(v, axis=1, keepdims=True) for v in (folded, reported)]
+            reported, pilots, energy = reported / radius**2, pilots[:, :1], energy / radius**2
+        reported = xp.clip(reported / scale**2, LEAST_VARIANCE, None)
+        samples = samples._replace(
+            folded=folded / scale, reported=reported, pilots=pilots / scale, pilot_energy=energy
+        )
+        start = Field(guess.amplitude / scale, guess.extra / (radius * scale) ** 2)
+        amplitude, extra = self._learn(xp, samples, start)
+        return Field(amplitude * scale, extra * (radius * scale) ** 2)
+
+    def _envelope(self, xp: Namespace, samples: Samples) -> Array:
+        """The smoothed size of each subcarrier's samples. Overshoot would spoil it."""
+        if self._overshoots:
+            return xp.ones_like(samples.folded[:, :1, :1, :1])
+        counts = xp.sum(samples.is_data, axis=2, keepdims=True)
+        sizes = xp.mean(samples.folded, axis=1, keepdims=True) * samples.is_data
+        sums = xp.sum(sizes, axis=2, keepdims=True)
+        mean = xp.sum(sums, axis=3, keepdims=True) / xp.sum(counts, axis=3, keepdims=True)
+        means = xp.where(counts > 0, sums / xp.clip(counts, 1.0, None), mean + 0 * sums)
+        noise = SCATTER / self._folding.axes / xp.mean(counts, axis=3, keepdims=True)
+        return xp.exp(self._smooth(xp, xp.log(xp.clip(means, 1e-6, None)), noise)[0])
+
+    def _as_block(self, xp: Namespace, samples: Samples, envelope: Array) -> Field:
+        """What the table makes of the grid, as one block under an ``envelope``."""
+
+        def mean(values: Array) -> Array:
+            return xp.astype(xp.mean(values, axis=(1, 2, 3))[:, None], xp.float64)
+
+        flat = samples.folded / envelope
+        flat = xp.reshape(flat, (-1, self._shape[0] * math.prod(flat.shape[1:])))
         flat = xp.take(flat, xp.asarray(self._picked, flat), axis=1)
-        known = xp.mean(reported / envelope**2, axis=(1, 2, 3))[:, None]
-        known = xp.astype(known, xp.float64)
-        guess = self._guess(xp, [xp.sqrt(known), xp.reshape(flat, (-1, self._picked.shape[1]))])
+        known, energy = mean(samples.reported / envelope**2), mean(samples.pilot_energy) + 1e-12
+        by_pilots = mean(samples.pilots[:, :1] * samples.pilot_energy / envelope) / energy
+        error = xp.sqrt((known + 1e-6) / energy / math.prod(self._shape[1:]))
+        inputs = [xp.sqrt(known), xp.reshape(flat, (-1, self._picked.shape[1])), by_pilots, error]
+        amplitude, variance = self._guess(xp, inputs)
         amplitude, extra = [
             xp.astype(xp.clip(values, least, None), xp.float32)[..., None, None]
-            for values, least in ((guess[0], 1e-6), (guess[1] - known, 0.0))
+            for values, least in ((amplitude, 1e-6), (variance - known, 0.0))
         ]
-        return amplitude * envelope, extra * envelope**2
+        return Field(amplitude * envelope, extra * envelope**2)

@@ -37,12 +37,13 @@ class Hypotheses(NamedTuple):
     resolution: float
     log_likelihood: Array  #: [bins, H]
     log_prior: Array  #: [steps, H], for each step that the reported noise may lie on
-    moments: Array  #: [H, 4]: 1, a, a² and σ²
+    moments: Array  #: [H, 4]: 1, and the best demapper's a, a² and σ²
+    nominal: Array  #: [H]: the a at which pilots arrive
 
 
 def _rule(dimensions: int) -> Array:
     """A Kronecker sequence in the unit cube, [dimensions, RULE]."""
-    strides = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31])[:dimensions, None]
+    strides = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])[:dimensions, None]
     return (strides * np.arange(1, RULE + 1)) % 1
 
 
@@ -52,9 +53,12 @@ def _distances(folding: Folding, overshoot: Shape, uniform: Array) -> Array:
     level = 2 * np.floor(uniform[0] * folding.levels) + 1
     passes = (level == outer) & (uniform[1] < overshoot.share)
     mean = outer * overshoot.least * (overshoot.most / overshoot.least) ** uniform[2]
-    return (level - passes * mean * np.log(uniform[3])) * np.exp(
-        overshoot.fading * ndtri(_rule(11)[10, : uniform.shape[1]])
-    )
+    common, sign = _rule(12)[10:, : uniform.shape[1]]
+    # Where the twin's symbol opposes the user's own, no boundary is passed.
+    helped = (sign + uniform[2]) % 1 < 0.5
+    passes &= helped | (not overshoot.twin)
+    level = level + overshoot.twin * np.where(helped, 1, -1)
+    return (level - passes * mean * np.log(uniform[3])) * np.exp(overshoot.fading * ndtri(common))
 
 
 @cache
@@ -100,7 +104,7 @@ def _matched(name: str, overshoot: Shape) -> Array:
     At a low SNR overshoot and amplitude cannot be told apart, but they lead to the same demapper.
     """
     folding, uniform = Folding(geometry(name)), _rule(10)[:, :2048]
-    if not overshoot.share:
+    if not (overshoot.share or overshoot.twin):
         return np.ones((2, len(MATCHED)))
     sides = [_distances(folding, overshoot, part) for part in (uniform[:4], uniform[4:8])]
     if folding.sectors:
@@ -173,15 +177,17 @@ def hypotheses(name: str, belief: Prior, length: int) -> Hypotheses:
     factors = np.array(
         [
             [
-                np.interp(ratios, [*MATCHED, 3.0], [*f, f[-1] if o.fading else 1.0])
+                np.interp(ratios, [*MATCHED, 3.0], [*f, f[-1] if o.fading or o.twin else 1.0])
                 for f in _matched(name, o)
             ]
             for o in overshoots
         ]
     )
-    amplitude, spread = factors[kept[1], :, kept[0]].T * [ratio * spread, spread]
+    nominal = ratio * spread
+    amplitude, spread = factors[kept[1], :, kept[0]].T * [nominal, spread]
     moments = np.stack([np.ones_like(ratio), amplitude, amplitude**2, spread**2], axis=1)
     tables = [
-        np.ascontiguousarray(t, np.float32) for t in (log_likelihood.T, np.log(prior), moments)
+        np.ascontiguousarray(t, np.float32)
+        for t in (log_likelihood.T, np.log(prior), moments, nominal)
     ]
     return Hypotheses(quantile, resolution, *tables)

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from ..backends import Array
 from ..signals import designs, views
+from ..signals.geometry import Geometry
 
 
 class Shape(NamedTuple):
@@ -15,7 +16,8 @@ class Shape(NamedTuple):
     With the probability ``share``, an outer level is passed by an exponential amount. Its mean is
     log-uniform from ``least`` to ``most``, in units of that level. The logarithm of the whole
     symbol's size has the standard deviation ``fading``. The interference is ``crowding`` times
-    the usual one: an ill-conditioned channel brings both more of it and more overshoot.
+    the usual one: an ill-conditioned channel brings both more of it and more overshoot. On a line
+    of sight, another user may share the beam, and add or take the fraction ``twin``.
     """
 
     prior: float
@@ -24,6 +26,7 @@ class Shape(NamedTuple):
     most: float = 1.0
     fading: float = 0.0
     crowding: float = 1.0
+    twin: float = 0.0
 
 
 class Prior(NamedTuple):
@@ -83,6 +86,15 @@ _SELDOM_PASSED = (
     *[shape._replace(prior=0.01) for shape in _PASSED[3:]],
 )
 
+#: Users on one line of sight. With inner levels to keep, no design lets it come to this.
+_TWINS = (0.5, 0.7, 0.88)
+_LINEAR_TWINS = tuple(Shape(0.04, fading=0.1, crowding=0.5, twin=twin) for twin in _TWINS)
+_PASSING_TWINS = (
+    Shape(0.1, 0.2, 2.0, 8.0, 0.8, 0.3),
+    *[Shape(0.04, 0.25, 0.5, 4.0, 0.15, 0.5, twin) for twin in _TWINS],
+    *[Shape(0.03, 0.4, 2.0, 8.0, 0.15, 0.5, twin) for twin in _TWINS],
+)
+
 # The figures for interference span Rayleigh channels with 4 to 8 users on 8 antennas.
 _PRIORS = {
     designs.LEAST_POWER: Prior(_PASSED, 0.02, 0.7, 1e-4),
@@ -92,14 +104,18 @@ _PRIORS = {
     designs.RZF: Prior(_EXACT, 0.6, 0.9, 1e-3),
     designs.ZERO_FORCING: Prior(_EXACT, 0.02, 0.7, 1e-3),
 }
+_REGULARISED = (designs.MMSE, designs.CI_MMSE, designs.RZF)
 _UNKNOWN = Prior((Shape(1.0), *_PASSED[1:]), 0.2, 1.0, 0.05)
 
 
-def prior(design: designs.Design, real: bool) -> Prior:
+def prior(design: designs.Design, geometry: Geometry) -> Prior:
     found = _PRIORS.get(design.criterion, _UNKNOWN)
+    if geometry.order <= 2**geometry.axes and design.criterion in _REGULARISED:
+        twins = _PASSING_TWINS if found.overshoots else _LINEAR_TWINS
+        found = found._replace(shapes=found.shapes + twins)
     if design.criterion not in (designs.MMSE, designs.CI_MMSE):
         return found
-    if real:  # One axis per user halves the load.
+    if geometry.real:  # One axis per user halves the load.
         return found._replace(interference=0.1, spread=0.9)
     if design.view is views.awgn_only:  # A jammer, if there is one, drowns the interference.
         return found._replace(interference=0.15, spread=1.4)

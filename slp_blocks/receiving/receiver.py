@@ -22,7 +22,7 @@ class Receiver:
         self.design, self._view, self._real = found.name, found.view, shape.real
         # These designs keep each PSK boundary at a distance that follows the noise across it.
         self._follows_ellipse = found.view is views.non_circular and shape.psk
-        learner = GainLearner(self.constellation.name, prior(found, shape.real))
+        learner = GainLearner(self.constellation.name, prior(found, shape))
         self._folding = learner.folding
         self._learn = Opaque(learner, 2, on_host=False)
 
