@@ -15,7 +15,7 @@ import numpy as np
 
 import slp_blocks as slp
 
-USERS, LENGTH, PIECES, STEP_DB = 8, 200, (200, 50, 14), 2
+USERS, LENGTH, PIECES, STEP_DB, FEW = 8, 200, (200, 50, 14), 2, 10
 #: Design, constellation, and the dB from the weakest user's mean gain to the strongest one's.
 CASES = [
     ("quiet-axis", "4pam", 0), ("quiet-blp", "4pam", 0), ("quiet-blp", "16pam", 0),
@@ -43,7 +43,7 @@ def lost_share(llr: np.ndarray, bits: np.ndarray) -> np.ndarray:
 
 def crossing(curve: Callable[[float], float], target: float, start_db: float) -> float:
     """The power at which the falling ``curve(power_db)`` meets ``target``; NaN if it never does."""
-    low = start_db
+    low = STEP_DB * (start_db // STEP_DB) if np.isfinite(start_db) else 70
     while curve(low) < target:
         low -= STEP_DB
     while curve(low + STEP_DB) > target:
@@ -93,17 +93,21 @@ def costs(design: str, name: str, spread_db: float, draws: int) -> list[list[flo
     def needed(measure: Callable, target: float, piece: int, learned: bool, start: float) -> float:
         return crossing(cache(lambda db: measure(db, piece, learned)), target, start)
 
+    # A few draws find the neighbourhood of each target, which saves most of the work.
+    starts = [part[0] for part in costs(design, name, spread_db, FEW)] if draws > FEW else [20] * 3
+    targets = (
+        (ber, 1e-3, PIECES),
+        (lambda *setting: lost(*setting).mean(), 0.5, PIECES),
+        (lambda *setting: np.quantile(lost(*setting), 0.9), 0.5, PIECES[:1]),
+    )
     row = []
-    for measure, target, start_db, pieces in (
-        (ber, 1e-3, 30, PIECES),
-        (lambda *setting: lost(*setting).mean(), 0.5, 16, PIECES),
-        (lambda *setting: np.quantile(lost(*setting), 0.9), 0.5, 20, PIECES[:1]),
-    ):
-        row.append([needed(measure, target, LENGTH, False, start_db)])
-        start_db = STEP_DB * (row[-1][0] // STEP_DB) if np.isfinite(row[-1][0]) else 70
-        for piece in pieces:
-            handed, learned = [needed(measure, target, piece, x, start_db) for x in (False, True)]
-            row[-1].append(learned - handed)
+    for (measure, target, pieces), start_db in zip(targets, starts, strict=True):
+        handed = needed(measure, target, LENGTH, False, start_db)
+        row.append([handed])
+        for piece in pieces if draws > FEW else ():
+            # 14 does not divide the block, so both receivers leave out the same rest.
+            same = needed(measure, target, piece, False, handed) if LENGTH % piece else handed
+            row[-1].append(needed(measure, target, piece, True, handed) - same)
     return row
 
 
@@ -111,7 +115,7 @@ def cells(handed_db: float, *costs_db: float) -> str:
     return " | ".join([f"{handed_db:.1f}", *[f"{round(cost, 2) + 0:+.2f}" for cost in costs_db]])
 
 
-def main(draws: int = 300, cases: list = CASES) -> None:
+def main(draws: int = 150, cases: list = CASES) -> None:
     pieces = " | ".join(map(str, PIECES))
     print(f"| Design | Points | Spread | BER | {pieces} | Rate | {pieces} | Outage | {LENGTH} |")
     print("|---" * 13 + "|")

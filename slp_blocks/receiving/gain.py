@@ -6,14 +6,7 @@ from functools import partial
 from ..backends import Array, Namespace
 from ..signals.constellations import geometry
 from .folding import Folding
-from .hypotheses import (
-    KNEE,
-    LOUDEST,
-    QUIETEST,
-    STEPS,
-    Hypotheses,
-    hypotheses,
-)
+from .hypotheses import KNEE, LOUDEST, QUIETEST, STEPS, Hypotheses, bin_places, hypotheses
 from .priors import Prior
 
 #: The fewest vectors to learn from, and the number from which a smaller table will do.
@@ -75,7 +68,7 @@ class GainLearner:
     ) -> tuple[Array, Array]:
         """The mean of a, and that of σ² plus the error that the doubt about a causes."""
         size = table.log_likelihood.shape[0]
-        bins = xp.clip(table.resolution * xp.log(1 + u / KNEE), None, size - 1)
+        bins = xp.clip(bin_places(xp, xp.log(1 + u / KNEE), table.resolution), None, size - 1)
         counts = weight * xp.histogram(xp.astype(bins, xp.int64), size)
         row = xp.astype(xp.clip(step[:, 0], LOUDEST, QUIETEST) - LOUDEST, xp.int64)
         score = counts @ xp.asarray(table.log_likelihood, u)

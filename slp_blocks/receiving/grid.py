@@ -1,5 +1,6 @@
 """The receiver for an OFDM grid: each user sees its own grid, ``no`` and ``jam``, and no more."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -71,9 +72,7 @@ class GridReceiver:
         if paired:
             front = self._combine(xp, samples, no, jam, by_user)
         else:
-            front = self._whiten(
-                xp, samples, no, None if jam is None else jam[..., :2, :2], by_user
-            )
+            front = self._whiten(xp, samples, no, jam, by_user)
 
         gain, no_eff = self._gain(xp, self._heard(xp, front, paired))
         no_eff = xp.clip(no_eff, MIN_NO_EFF, UNHEARD_NO_EFF)
@@ -102,7 +101,7 @@ class GridReceiver:
             return values
         return xp.take(values, xp.asarray(self._columns, values), axis=3)
 
-    def _combine(self, xp: Namespace, y: Array, no: Array, jam: Array, by_user: Array) -> Front:
+    def _combine(self, xp: Namespace, y: Array, no: Array, jam: Array, by_user: Callable) -> Front:
         combiner = mirror.combiner(xp, self._occupied, no, jam)
         combiner = mirror.Combiner(*[by_user(part) for part in combiner])
         z, variance, valid = [
@@ -118,7 +117,8 @@ class GridReceiver:
         own = xp.clip(self._used(xp, xp.abs(combiner.own)), 1e-3, None)
         return front._replace(level=xp.where(xp.asarray(self._alone > 0, own), own, 1.0))
 
-    def _whiten(self, xp: Namespace, y: Array, no: Array, jam: Array, by_user: Array) -> Front:
+    def _whiten(self, xp: Namespace, y: Array, no: Array, jam: Array, by_user: Callable) -> Front:
+        jam = None if jam is None else jam[..., :2, :2]
         sizes = xp.shape(no if jam is None else no + jam[..., 0, 0])
         noise, valid = own_noise(xp, no, jam, sizes)
         view = self._design.view(noise)
@@ -126,35 +126,33 @@ class GridReceiver:
         def placed(values: Array) -> Array:
             return self._used(xp, by_user(xp.reshape(values, sizes)))
 
+        def placed_matrix(matrix: Matrix2) -> Matrix2:
+            return Matrix2(*[placed(entry) for entry in matrix])
+
         y, total, assumed = (
             self._used(xp, y),
-            *[
-                Matrix2(*[placed(entry) for entry in matrix])
-                for matrix in (noise.total, view.assumed)
-            ],
+            placed_matrix(noise.total),
+            placed_matrix(view.assumed),
         )
-        whitener = None if view.whitener is None else Matrix2(*[placed(v) for v in view.whitener])
+        whitener = None if view.whitener is None else placed_matrix(view.whitener)
         if self._phase is not None:
-            y, total = self._turn_back(xp, self._phase, y, total, whitener, assumed)
+            y, total = self._turn_back(xp, self._phase, y, total, whitener)
         if whitener is not None:
             y, total = apply_matrix(xp, whitener, y), whitener.transform(total)
         return Front(y, total, assumed, placed(noise.audible), placed(valid))
 
     def _turn_back(
-        self,
-        xp: Namespace,
-        learn: Opaque,
-        y: Array,
-        total: Matrix2,
-        whitener: Matrix2 | None,
-        assumed: Matrix2,
+        self, xp: Namespace, learn: Opaque, y: Array, total: Matrix2, whitener: Matrix2 | None
     ) -> tuple[Array, Matrix2]:
         """The channel turns the signal and not the jamming, so this comes before the whitener."""
         sent = xp.astype(xp.asarray(self._pilots, y), y.dtype)
+        weight = xp.astype(xp.astype(1 / xp.sqrt(total.trace()), real_dtype(xp, y)), y.dtype)
+        expected = sent if whitener is None else apply_matrix(xp, whitener.inverse(), sent)
+        (phase,) = learn(xp, [y * xp.conj(expected) * weight])
         if whitener is not None:
-            sent = apply_matrix(xp, whitener.inverse(), sent)
-        weight = xp.astype(1 / xp.sqrt(total.trace()), real_dtype(xp, y))
-        (phase,) = learn(xp, [y * xp.conj(sent) * xp.astype(weight, y.dtype)])
+            # Regularisation stretches whitened pilots. That looks like a turn only before W.
+            (seen,) = learn(xp, [apply_matrix(xp, whitener, y) * xp.conj(sent) * weight])
+            phase = xp.where(xp.any(seen != 0, axis=(2, 3), keepdims=True), phase, 0.0)
         if xp.is_eager() and not xp.any(phase != 0):
             return y, total
         cos, sin = xp.cos(phase), xp.sin(phase)

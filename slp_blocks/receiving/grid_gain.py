@@ -18,6 +18,8 @@ from .smoothing import Smoother
 GUESS_FROM = 512
 #: The variance of a folded sample over its squared mean, for any constellation and SNR at most.
 SCATTER = 0.4
+#: The standard deviation of the noise's logarithm over the grid, beyond which it is no block.
+UNEVEN = 0.4
 #: The prior chance of one gain for the whole grid.
 _FLAT = {designs.LEAST_POWER: 0.9999, designs.LARGEST_MARGIN: 0.9999, designs.PLUG_IN: 0.99}
 
@@ -52,7 +54,6 @@ class GridGain:
             folding.levels, belief, self._shape[1:], _FLAT.get(design.criterion, 0.2)
         )
         self._smooth, self._overshoots = Smoother(1, self._shape[2], 0.2), belief.overshoots
-        self._by_table = folding.levels == 1
 
         size, picks = is_data[0].size, np.linspace(0, fewest - 1, min(fewest, GUESS_FROM))
         picked = np.array([np.flatnonzero(mask)[picks.round().astype(int)] for mask in is_data])
@@ -101,24 +102,14 @@ class GridGain:
         samples = Samples(folded, is_data, reported, pilots[:, : folding.axes], energy, trends)
 
         field = self._refined(xp, samples, self._as_block(xp, samples, self._envelope(xp, samples)))
-        amplitude, variance = (
-            field.amplitude,
-            xp.mean(reported, axis=1, keepdims=True) + field.extra,
-        )
-        if self._by_table:
-            # The fields keep their shapes, and the table knows best what to make of their means.
-            block = self._as_block(xp, samples, amplitude)
-            ratio = (variance + block.extra - field.extra) / variance
-            weight = variance / amplitude**2
-            ratio = xp.sum(ratio * weight, axis=(2, 3), keepdims=True) / xp.sum(
-                weight, axis=(2, 3), keepdims=True
-            )
-            amplitude, variance = block.amplitude, variance * ratio
+        reported = xp.mean(reported, axis=1, keepdims=True)
+        if folding.levels == 1:
+            field = self._rescaled(xp, samples, reported, field)
 
-        gain = folding.distance / amplitude
+        gain = folding.distance / field.amplitude
         gain, no_eff = [
             xp.astype(xp.reshape(values, (-1, users, symbols, carriers)), xp.float64)
-            for values in (gain, 2 * variance * gain * gain)
+            for values in (gain, 2 * (reported + field.extra) * gain * gain)
         ]
         return gain / (size * heard.unit), no_eff
 
@@ -138,6 +129,24 @@ class GridGain:
         start = Field(guess.amplitude / scale, guess.extra / (radius * scale) ** 2)
         amplitude, extra = self._learn(xp, samples, start)
         return Field(amplitude * scale, extra * (radius * scale) ** 2)
+
+    def _rescaled(self, xp: Namespace, samples: Samples, reported: Array, field: Field) -> Field:
+        """With one level only the LLRs' scale is at stake, and the table knows that best."""
+
+        def mean(values: Array) -> Array:
+            return xp.mean(values, axis=(2, 3), keepdims=True)
+
+        block, variance = self._as_block(xp, samples, field.amplitude), reported + field.extra
+        ratio = mean((reported + block.extra) / field.amplitude**2) / mean(
+            variance / field.amplitude**2 + TINY
+        )
+        extra = xp.clip(ratio * variance - reported, 0.0, None)
+        # The table has one noise for the whole block, which does not suit a moving user.
+        level = xp.log((variance + TINY) / (reported + TINY))
+        even = mean((level - mean(level)) ** 2) < UNEVEN**2
+        return Field(
+            xp.where(even, block.amplitude, field.amplitude), xp.where(even, extra, field.extra)
+        )
 
     def _envelope(self, xp: Namespace, samples: Samples) -> Array:
         """The smoothed size of each subcarrier's samples. Overshoot would spoil it."""

@@ -4,13 +4,14 @@ The samples are scaled by one of their own quantiles, so one table serves every 
 log-likelihood of all hypotheses is then a single product of a histogram with that table.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, rel_entr, softmax
 
-from ..backends import Array
+from ..backends import Array, Namespace
 from ..backends import numpy as xp
 from ..signals.constellations import geometry
 from .folding import Folding
@@ -21,8 +22,10 @@ STEPS = 4
 LOUDEST, QUIETEST = -24, 32
 #: The largest a / σ in the table. It stands for all above it, where decisions are always right.
 CLEAN = 5.0
-#: A sample u falls into the bin ``resolution`` · log(1 + u / KNEE).
+#: Bins are evenly spaced in log(1 + u / KNEE).
 KNEE = 0.5
+#: Above this u only overshoots arrive, and bins are as wide as for a single level.
+TOP, RESOLUTION = 2.6, 14.0
 #: Points of the quasi-random rule that integrates over symbol, overshoot and noise.
 RULE = 2**14
 #: The a / σ at which the best demapper is worked out. Above them it is the nominal one.
@@ -39,6 +42,12 @@ class Hypotheses(NamedTuple):
     log_prior: Array  #: [steps, H], for each step that the reported noise may lie on
     moments: Array  #: [H, 4]: 1, and the best demapper's a, a² and σ²
     nominal: Array  #: [H]: the a at which pilots arrive
+
+
+def bin_places(xp: Namespace, logarithm: Array, resolution: float) -> Array:
+    """Where among the bins a sample with this log(1 + u / KNEE) lies."""
+    beyond = xp.clip(logarithm - math.log(1 + TOP / KNEE), 0.0, None)
+    return resolution * logarithm - (resolution - RESOLUTION) * beyond
 
 
 def _rule(dimensions: int) -> Array:
@@ -135,8 +144,10 @@ def hypotheses(name: str, belief: Prior, length: int) -> Hypotheses:
     ratios, below, abscissae = _distributions(name, overshoots)
     # As high as it can be without falling among the samples that overshoot.
     quantile = max(0.25, 0.6 * (1 - 1 / folding.levels))
-    resolution = max(14.0, 7.0 * folding.levels)
-    edges = KNEE * np.expm1(np.arange(round(3.5 * resolution)) / resolution)
+    resolution = max(RESOLUTION, 7.0 * folding.levels)
+    logarithms = np.linspace(0, 3.5, 3501)
+    places = bin_places(xp, logarithms, resolution)
+    edges = KNEE * np.expm1(np.interp(np.arange(int(places[-1])), places, logarithms))
     steps = np.arange(LOUDEST, QUIETEST + 1)
     spreads = 2.0 ** (-steps / STEPS)
 

@@ -34,8 +34,8 @@ class PhaseLearner:
         rows = [np.pad(r if len(r) else [0], (0, most - max(len(r), 1)), "edge") for r in own]
         self._rows = (np.array(rows) + symbols * np.arange(users)[:, None]).ravel()
         self._ramps = np.array([_ramps(r, symbols) for r in rows], np.float32)
-        self._counts = np.maximum(has_pilot.reshape(-1, carriers)[self._rows].sum(axis=1), 0)
-        self._counts = self._counts.reshape(users, 1, most).sum(axis=2).clip(1).astype(np.float32)
+        counts = has_pilot.reshape(-1, carriers)[self._rows].reshape(users, -1)
+        self._counts = counts.sum(axis=1, keepdims=True).clip(1).astype(np.float32)
 
         basis = cosines(carriers, FREQUENCY_MODES)
         spacing = carriers / has_pilot.sum(axis=2).max()
@@ -43,8 +43,9 @@ class PhaseLearner:
         gains = [pulsation == 0] + [np.exp(-((pulsation * spacing * w) ** 2) / 2) for w in WINDOWS]
         gains = np.array(gains)[:, None, :]
         self._tables = [np.asarray(t, np.float32) for t in (basis, gains, gains @ basis.T**2)]
-        self._handicaps = np.array([0, 1, 1, 2, 2, 2, 2], np.float32) * FOR_VARYING
-        self._handicaps[0], self._handicaps[1:] = 0, FOR_ANY + self._handicaps[1:] - FOR_VARYING
+        # After no phase: for each window, one phase for all pilot symbols, then one for each.
+        varying = np.array([0, 0, 1, 1, 1, 1])
+        self._handicaps = np.array([0, *(FOR_ANY + FOR_VARYING * varying)], np.float32)
 
     def __call__(self, xp: Namespace, inputs: list[Array]) -> list[Array]:
         """The phase of each element, from a grid [B, users, S, N] of y p*, for the pilots p."""

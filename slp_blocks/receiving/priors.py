@@ -113,6 +113,8 @@ def prior(design: designs.Design, geometry: Geometry) -> Prior:
     if geometry.order <= 2**geometry.axes and design.criterion in _REGULARISED:
         twins = _PASSING_TWINS if found.overshoots else _LINEAR_TWINS
         found = found._replace(shapes=found.shapes + twins)
+    if geometry.levels.max() > 3:  # Few samples overshoot, and each shape costs a large table.
+        found = found._replace(shapes=found.shapes[::2])
     if design.criterion not in (designs.MMSE, designs.CI_MMSE):
         return found
     if geometry.real:  # One axis per user halves the load.
