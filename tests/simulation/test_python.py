@@ -145,3 +145,10 @@ def test_plot_and_table():
     assert [line[0] for line in lines] == ["<b>$x$ & y"] * 2
     assert float(lines[0][header.index("ber")]) == pytest.approx(results.rows[0]["ber"], rel=0.01)
     assert repr(results).splitlines()[0].split() == header
+
+
+def test_the_quickstart_has_the_counts_of_the_first_release():
+    found = simulate("quickstart", overrides={"blocks": 6}).rows
+    at_18_db = [row["bit_errors"] for row in found if row["precoder.power_db"] == 18]
+    assert at_18_db == [1851, 1080, 2529, 2588, 2277, 5]
+    assert sum(row["bit_errors"] for row in found) == 57914
