@@ -8,7 +8,7 @@ export TF_CPP_MIN_LOG_LEVEL ?= 2
 
 .PHONY: demo docs test test-torch test-gnuradio gnuradio paper which-precoder ofdm bench figures
 
-demo: .venv/ready
+demo: .venv/runs
 	.venv/bin/slp-blocks run quickstart --engine sionna --out results/demo
 	.venv/bin/slp-blocks run ofdm --engine sionna --out results/demo/ofdm
 
@@ -55,10 +55,16 @@ figures: demo paper which-precoder ofdm bench
 	for plot in results/paper/*/*.png; do \
 		cp $$plot docs/figures/$$(basename $$(dirname $$plot))_$$(basename $$plot); done
 
+# The demo does not wait for the developers' tools.
+.venv/runs: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install -q -e '.[tf]'
+	touch $@
+
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
 	.venv/bin/pip install -q -e '.[tf,dev]'
-	touch $@
+	touch .venv/runs $@
 
 .venv-torch/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-torch
