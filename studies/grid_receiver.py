@@ -19,7 +19,7 @@ from slp_blocks.receiving.grid import GridReceiver
 from slp_blocks.signals.grid import Grid
 from slp_blocks.signals.time_jammer import TimeJammer, Timing
 
-from .receivers import STEP_DB, cells, crossing, gaussian, lost_share
+from .receivers import cells, crossing, gaussian, lost_share
 
 SYMBOLS, CARRIERS, ANTENNAS, TAPS = 14, 72, 8, 4
 
@@ -34,12 +34,9 @@ class Case(NamedTuple):
 
 CASES = [
     Case("quiet-blp", "4pam"), Case("quiet-blp", "4pam", pilot_symbols=()),
-    Case("quiet-blp", "4pam", spread_db=30), Case("quiet-blp", "16pam"),
-    Case("quiet-axis", "4pam"), Case("quiet-ci-mmse", "4pam"),
-    Case("pw-slp", "qpsk"), Case("pw-slp", "16qam"), Case("pw-slp", "16qam", spread_db=30),
-    Case("ci-mmse", "qpsk"), Case("ci-mmse", "16qam"), Case("ci-mmse", "16qam", users=8),
-    Case("pw-msm", "8psk"), Case("robust-blp", "16qam"), Case("robust-blp", "64qam"),
-    Case("robust-blp", "16qam", users=8), Case("rzf", "16qam"), Case("zf", "16qam", users=8),
+    Case("quiet-blp", "4pam", spread_db=30), Case("quiet-blp", "16pam"), Case("quiet-axis", "4pam"),
+    Case("pw-slp", "qpsk"), Case("pw-slp", "16qam", spread_db=30), Case("ci-mmse", "16qam"),
+    Case("robust-blp", "64qam"), Case("robust-blp", "16qam", users=8), Case("rzf", "16qam"),
 ]  # fmt: skip
 
 
@@ -87,13 +84,12 @@ def costs(case: Case, draws: int) -> list[list[float]]:
     row, start_db = [], 10.0
     for column, target in ((1, 0.5), (0, 1e-3)):
         handed = needed((0, column), target, start_db)
-        start_db = STEP_DB * (handed // STEP_DB) if np.isfinite(handed) else 70
-        row.insert(0, [handed, needed((1, column), target, start_db) - handed])
-        start_db += 4 * STEP_DB
+        row.insert(0, [handed, needed((1, column), target, handed) - handed])
+        start_db = handed + 12
     return row
 
 
-def main(draws: int = 20, cases: list[Case] = CASES) -> None:
+def main(draws: int = 12, cases: list[Case] = CASES) -> None:
     print("| Design | Constellation | Users | Spread | Pilots | BER | Cost | Rate | Cost |")
     print("|---" * 9 + "|")
     for case in cases:

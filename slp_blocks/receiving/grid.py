@@ -20,6 +20,8 @@ from .report import apply_matrix, checked_pair, own_noise
 
 #: These designs set each user's level in proportion to the noise that they assume on an element.
 _LEVEL_FOLLOWS_NOISE = (designs.LEAST_POWER, designs.MMSE, designs.CI_MMSE)
+#: In the logarithm of the whitened energy; and the mean cosine below which any turn is undone.
+TOLERATED_GROWTH, LARGE_TURN = 0.03, 0.8
 
 
 class Front(NamedTuple):
@@ -31,6 +33,19 @@ class Front(NamedTuple):
     audible: Array
     valid: Array
     level: Array | float = 1.0  #: a known factor on the amplitude
+
+
+def _worth_turning(xp: Namespace, y: Array, whitener: Matrix2, back: Matrix2) -> Array:
+    """[B, users, 1, 1]. W magnifies a signal that has turned, and so it does turned jamming.
+
+    A small turn is therefore undone only if that leaves less energy on the subcarriers.
+    """
+    before, after = [
+        xp.mean(xp.abs(apply_matrix(xp, whitener, v)) ** 2, axis=2, keepdims=True) + 1e-37
+        for v in (y, apply_matrix(xp, back, y))
+    ]
+    growth = xp.mean(xp.log(after / before), axis=3, keepdims=True)
+    return (growth < TOLERATED_GROWTH) | (xp.mean(back.xx, axis=(2, 3), keepdims=True) < LARGE_TURN)
 
 
 class GridReceiver:
@@ -149,13 +164,12 @@ class GridReceiver:
         weight = xp.astype(xp.astype(1 / xp.sqrt(total.trace()), real_dtype(xp, y)), y.dtype)
         expected = sent if whitener is None else apply_matrix(xp, whitener.inverse(), sent)
         (phase,) = learn(xp, [y * xp.conj(expected) * weight])
-        if whitener is not None:
-            # Regularisation stretches whitened pilots. That looks like a turn only before W.
-            (seen,) = learn(xp, [apply_matrix(xp, whitener, y) * xp.conj(sent) * weight])
-            phase = xp.where(xp.any(seen != 0, axis=(2, 3), keepdims=True), phase, 0.0)
         if xp.is_eager() and not xp.any(phase != 0):
             return y, total
         cos, sin = xp.cos(phase), xp.sin(phase)
+        if whitener is not None:
+            worth = _worth_turning(xp, y, whitener, Matrix2(cos, sin, -sin, cos))
+            cos, sin = xp.where(worth, cos, 1.0), xp.where(worth, sin, 0.0)
         back = Matrix2(cos, sin, -sin, cos)
         return apply_matrix(xp, back, y), back.transform(total)
 

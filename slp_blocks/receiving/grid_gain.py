@@ -20,6 +20,8 @@ GUESS_FROM = 512
 SCATTER = 0.4
 #: The standard deviation of the noise's logarithm over the grid, beyond which it is no block.
 UNEVEN = 0.4
+#: The χ² by which the pilots must prefer the first guess's shape to the field's.
+REFUTED = 6.0
 #: The prior chance of one gain for the whole grid.
 _FLAT = {designs.LEAST_POWER: 0.9999, designs.LARGEST_MARGIN: 0.9999, designs.PLUG_IN: 0.99}
 
@@ -33,6 +35,21 @@ class Heard(NamedTuple):
     unit: Array  #: the amplitude is smooth in this unit
     trend: Array  #: but for a part in proportion to this, such as a fixed margin
     alone: Array  #: and a step where this is 1: on subcarriers that a mirror pair lacks
+
+
+def _unless_refuted(xp: Namespace, samples: Samples, field: Field, guess: Field) -> Field:
+    """The ``guess``, where pilots show that interference far from Gaussian has bent the field."""
+    weight = samples.pilot_energy / (
+        xp.mean(samples.reported, axis=1, keepdims=True) + field.extra + 1e-12
+    )
+
+    def explained(a: Array) -> Array:
+        match = xp.sum(weight * samples.pilots[:, :1] * a, axis=(2, 3), keepdims=True)
+        return match * (match / (xp.sum(weight * a * a, axis=(2, 3), keepdims=True) + TINY))
+
+    rival = explained(guess.amplitude)
+    refuted = (1 - 1e-3) * rival - explained(field.amplitude) > REFUTED
+    return Field(*[xp.where(refuted, *both) for both in zip(guess, field, strict=True)])
 
 
 class GridGain:
@@ -53,6 +70,8 @@ class GridGain:
         self._learn = FieldLearner(
             folding.levels, belief, self._shape[1:], _FLAT.get(design.criterion, 0.2)
         )
+        # A margin that changes from vector to vector looks like uneven noise to the field.
+        self._uneven = math.inf if design.criterion is designs.LARGEST_MARGIN else UNEVEN
         self._smooth, self._overshoots = Smoother(1, self._shape[2], 0.2), belief.overshoots
 
         size, picks = is_data[0].size, np.linspace(0, fewest - 1, min(fewest, GUESS_FROM))
@@ -101,7 +120,8 @@ class GridGain:
         trends = [column(trend) for trend in trends if math.prod(trend.shape[2:]) > 1]
         samples = Samples(folded, is_data, reported, pilots[:, : folding.axes], energy, trends)
 
-        field = self._refined(xp, samples, self._as_block(xp, samples, self._envelope(xp, samples)))
+        guess = self._as_block(xp, samples, self._envelope(xp, samples))
+        field = _unless_refuted(xp, samples, self._refined(xp, samples, guess), guess)
         reported = xp.mean(reported, axis=1, keepdims=True)
         if folding.levels == 1:
             field = self._rescaled(xp, samples, reported, field)
@@ -143,7 +163,7 @@ class GridGain:
         extra = xp.clip(ratio * variance - reported, 0.0, None)
         # The table has one noise for the whole block, which does not suit a moving user.
         level = xp.log((variance + TINY) / (reported + TINY))
-        even = mean((level - mean(level)) ** 2) < UNEVEN**2
+        even = mean((level - mean(level)) ** 2) < self._uneven**2
         return Field(
             xp.where(even, block.amplitude, field.amplitude), xp.where(even, extra, field.extra)
         )
