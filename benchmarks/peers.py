@@ -9,6 +9,8 @@ import numpy as np
 import slp_blocks as slp
 
 ROUNDS = 9
+#: A case and its seconds, then its peer and the peer's seconds.
+Row = tuple[str, float, str, float]
 
 
 class Batch(NamedTuple):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import event, types
 
 from .cache import Cache
 
@@ -20,15 +20,27 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 _ENTRIES: list[Any] = []
 
 
+def _once(dispatcher: Any) -> Any:
+    """Numba would compile a function again for each constant that it is called with."""
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template([*map(types.unliteral, args)], kws)
+    return dispatcher
+
+
 def helper(function: Callable[..., Any]) -> Any:
     """A function for kernels to call. It is compiled into them, and cached with them."""
     # It allocates nothing, so it need not count references, which is slow to compile and to run.
-    return numba.njit(**_OPTIONS, **_INLINE, _nrt=False)(function)
+    return _once(numba.njit(**_OPTIONS, **_INLINE, _nrt=False)(function))
 
 
 def allocating(function: Callable[..., Any]) -> Any:
     """A helper that makes arrays."""
-    return numba.njit(**_OPTIONS, **_INLINE, _nrt=True)(function)
+    return _once(numba.njit(**_OPTIONS, **_INLINE, _nrt=True)(function))
+
+
+def pasted(function: Callable[..., Any]) -> Any:
+    """A large helper with one caller. It is not compiled on its own first, which saves seconds."""
+    return numba.njit(**_OPTIONS, inline="always")(function)
 
 
 def reduction(function: Callable[..., Any]) -> Any:

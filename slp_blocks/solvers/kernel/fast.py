@@ -5,7 +5,7 @@ import numpy as np
 from ...backends import Array
 from ..problem import OFF_CONSTELLATION, SOLVED
 from . import lanes
-from .compile import allocating, entry, helper
+from .compile import entry, helper, pasted
 from .dense import GROUP, combine, padded, scratch
 from .lanes import ABSENT, BELOW, MAX_TRACE
 from .pivoting import (
@@ -102,7 +102,7 @@ def _write(
     power[n], lift[n], status[n] = dot(signal, q, q), item(work, STATE + q, LIFT), SOLVED
 
 
-@allocating
+@pasted
 def _solve_range(half: int, start: int, stop: int, inputs: Array, outputs: Array) -> None:
     channels, _, shape, _, _, _, budget = inputs
     _, users, antennas, length, axes = shape

@@ -169,14 +169,14 @@ def invert(arrays: Array, shape: Array, first: int, extra: float, bundle: Bundle
     _read(arrays, shape, first, bundle)
     ridge = get(bundle.given, 0, users * (2 * antennas + 4))
     _whiten(bundle, users, antennas, axes, ridge)
-    _gram(bundle.channel, 0, size, 2 * antennas, np.bool_(False), a)
+    _gram(bundle.channel, 0, size, 2 * antennas, False, a)
     for k in range(users):
         scale = get(bundle.users, SCALE, k)
         loading = ridge * scale * scale + get(bundle.users, ABSENT, k)
         for j in range(k, size, users):
             put(a, j, j, get(a, j, j) * (1.0 + extra) + loading)
     _factorise(a, size)
-    _gram(a, size, size, size, np.bool_(True), bundle.inverse)
+    _gram(a, size, size, size, True, bundle.inverse)
     trace = zeros()
     for j in range(size):
         trace = trace + get(bundle.inverse, j, j)

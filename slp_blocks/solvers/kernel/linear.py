@@ -23,7 +23,7 @@ def _beams(bundle: Bundle, users: int, size: int, width: int, beams: Array) -> N
     e, response = bundle.channel, bundle.factor
     for i in range(0, size, TILE):
         for c in range(width):
-            sums = dots(bundle.inverse, i, e, c * LANES, e.shape[1], np.int64(0), size)
+            sums = dots(bundle.inverse, i, e, c * LANES, e.shape[1], 0, size)
             for r in range(TILE):
                 put(beams, i + r, c, sums[r])
     for j in range(size):
@@ -31,7 +31,7 @@ def _beams(bundle: Bundle, users: int, size: int, width: int, beams: Array) -> N
         for c in range(width):
             put(beams, j, c, get(beams, j, c) * scale)
         for i in range(0, size, TILE):
-            sums = dots(e, i, beams, j * beams.shape[1], np.int64(LANES), np.int64(0), width)
+            sums = dots(e, i, beams, j * beams.shape[1], LANES, 0, width)
             for r in range(TILE):
                 put(response, i + r, j, sums[r])
     for i in range(size):

@@ -17,7 +17,7 @@ Its V starts at row ``at[0] + q * at[1]`` of ``v``, so members need not share a 
 import numpy as np
 
 from ...backends import Array
-from .compile import helper
+from .compile import helper, pasted
 from .dense import GROUP, combine
 from .lanes import BLOCKS, SCALE
 from .simd import LANES, item, larger, load, magnitude, replace, store, tag, total, winner, zeros
@@ -178,7 +178,7 @@ def _sweep(
     store(work, WORST + q, 0, worst)
 
 
-@helper
+@pasted
 def pivot(
     work: Array, count: int, v: Array, at: Array, steps: Array, budget: float, skipped: int
 ) -> int:
