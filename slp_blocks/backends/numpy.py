@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from numpy import (
     abs,
-    all,
-    any,
     argmax,
     broadcast_to,
     clip,
@@ -24,9 +22,7 @@ from numpy import (
     imag,
     int8,
     int64,
-    isfinite,
     log,
-    max,
     mean,
     ones_like,
     real,
@@ -72,6 +68,27 @@ def arange(stop: int, like: Any) -> Any:
 
 def astype(x: Any, dtype: Any) -> Any:
     return np.asarray(x, dtype)
+
+
+def _by_columns(reduce: Callable[..., Any]) -> Callable[..., Any]:
+    """NumPy reduces many short rows ten times as fast when they lie in memory as columns."""
+
+    def reduction(x: Any, axis: Any = None, keepdims: builtins.bool = False) -> Any:
+        if axis == 1 and np.ndim(x) == 2 and x.shape[1] <= 16:
+            x = np.asfortranarray(x)
+        return reduce(x, axis=axis, keepdims=keepdims)
+
+    return reduction
+
+
+all, any, max = _by_columns(np.all), _by_columns(np.any), _by_columns(np.max)
+
+
+def isfinite(x: Any) -> Any:
+    if getattr(x, "dtype", None) in (complex64, complex128) and x.ndim and x.flags.c_contiguous:
+        # Only the test of real numbers runs on vector instructions. Two flags make one word.
+        return np.isfinite(x.view(x.real.dtype)).view(np.uint16) == 0x0101
+    return np.isfinite(x)
 
 
 def matrix_transpose(x: Any) -> Any:

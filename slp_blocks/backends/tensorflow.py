@@ -48,7 +48,12 @@ def shape(x: Any) -> tuple[Any, ...]:
 def where(condition: Any, x: Any, y: Any) -> Any:
     # tf.where would round a Python float to single precision.
     dtype = x.dtype if tf.is_tensor(x) else y.dtype
-    return tf.where(condition, tf.convert_to_tensor(x, dtype), tf.convert_to_tensor(y, dtype))
+    parts = [tf.convert_to_tensor(*p) for p in ((condition, bool), (x, dtype), (y, dtype))]
+    if builtins.all(part.shape.is_fully_defined() for part in parts):
+        # On a CPU, its own broadcasting takes several times as long as these copies.
+        sizes = np.broadcast_shapes(*[tuple(part.shape) for part in parts])
+        parts = [part if part.shape == sizes else broadcast_to(part, sizes) for part in parts]
+    return tf.where(*parts)
 
 
 def clip(x: Any, low: float | None, high: float | None) -> Any:

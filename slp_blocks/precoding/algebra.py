@@ -1,5 +1,7 @@
 """Linear algebra on the real form of a link, in which x is Re x followed by Im x."""
 
+from collections.abc import Callable
+
 from ..backends import Array, Namespace
 from ..solvers.linear import multiply as multiply
 from ..solvers.linear import real_form as real_form
@@ -13,7 +15,8 @@ def pseudo_inverse(xp: Namespace, channel: Array, like: Array) -> Array:
 
 def energy(xp: Namespace, z: Array, axis: int) -> Array:
     """Σ |z|² along ``axis``, in double precision."""
-    return xp.astype(xp.sum(xp.real(z) ** 2 + xp.imag(z) ** 2, axis=axis), xp.float64)
+    re, im = xp.real(z), xp.imag(z)
+    return xp.astype(xp.sum(re * re + im * im, axis=axis), xp.float64)
 
 
 def scale(xp: Namespace, x: Array, factor: Array) -> Array:
@@ -24,3 +27,10 @@ def scale(xp: Namespace, x: Array, factor: Array) -> Array:
 def factor_to(xp: Namespace, target: Array, power: Array) -> Array:
     """The amplitude factor that brings ``power`` to ``target``; 1 where nothing is sent."""
     return xp.sqrt(target / xp.where(power > 0, power, power * 0 + target))
+
+
+def if_needed(
+    xp: Namespace, needed: Array, compute: Callable[[], Array], otherwise: Array
+) -> Array:
+    """``xp.when`` for one pass over an array. XLA would fuse that, and a GPU wait for the flag."""
+    return xp.when(needed, compute, otherwise) if xp.host_available(otherwise) else compute()

@@ -17,6 +17,7 @@ from ..signals.constellations import Constellation, geometry
 from ..signals.jammer import checked_covariance
 from ..signals.matrix2 import Matrix2
 from ..solvers.problem import locate
+from .algebra import if_needed
 
 
 class Inputs:
@@ -41,11 +42,13 @@ class Inputs:
         s = s[..., None] if self.single else s
         self.s = self.flatten(s, users, xp.shape(s)[-1])
 
-        finite = require_finite(xp, "h", h)
+        if xp.is_eager():
+            require_finite(xp, "h", h)
         good = self.flatten(require_noise(xp, no), users)
         self.h, self.no = self.flatten(h, users, antennas), self.flatten(no, users)
-        self.jam = Matrix2.diagonal(xp.zeros_like(self.no))
-        if jam is not None:
+        if jam is None:
+            self.jam = Matrix2(*[xp.zeros_like(self.no)] * 4)
+        else:
             covariance, is_covariance = checked_covariance(xp, "jam", jam)
             self.jam = Matrix2(*[self.flatten(entry, users) for entry in covariance])
             good = good & self.flatten(is_covariance, users)
@@ -57,8 +60,9 @@ class Inputs:
             good = good & self.flatten(is_variance, users)
         self.valid = xp.all(good, axis=1)
         if not xp.is_eager():
-            self.valid = self.valid & xp.all(self.flatten(finite, users, antennas), axis=(1, 2))
-            self.h = xp.where(self.valid[:, None, None], self.h, 0)
+            h = self.h  # Its sum keeps any NaN or infinity, and takes one pass.
+            self.valid = valid = self.valid & xp.isfinite(xp.sum(h, axis=(1, 2)))
+            self.h = if_needed(xp, ~xp.all(valid), lambda: xp.where(valid[:, None, None], h, 0), h)
             self.no = xp.where(good, self.no, 1.0)
             self.jam = Matrix2(*[xp.where(good, entry, 0.0) for entry in self.jam])
 

@@ -6,6 +6,7 @@ from ..backends import Array
 from ..signals.constellations import Constellation, geometry
 from ..signals.matrix2 import Matrix2
 from ..signals.noise import Noise
+from .algebra import if_needed
 from .inputs import Inputs
 
 
@@ -43,15 +44,18 @@ class Task:
         self.inputs, self.group, self.h = inputs, group, inputs.h
         self.users, self.antennas = self.h.shape[1], self.h.shape[2]
 
-        has_path = xp.any(self.h != 0, axis=2, keepdims=True)
+        first = self.h[:, :, :1] != 0  # The first antenna nearly always settles it.
+        has_path = if_needed(
+            xp, ~xp.all(first), lambda: xp.any(self.h != 0, axis=2, keepdims=True), first
+        )
         #: [B, K], 1.0 or 0.0
         self.present = xp.astype(has_path[..., 0], xp.float64)
         some_absent = ~xp.all(has_path)
-        self.s = xp.when(some_absent, lambda: xp.where(has_path, inputs.s, 0), inputs.s)
+        self.s = if_needed(xp, some_absent, lambda: xp.where(has_path, inputs.s, 0), inputs.s)
         everywhere = xp.ones_like(xp.real(inputs.s[:, 0])) > 0
         #: [B, T]: whether every user with a symbol has a path.
-        self.reachable = xp.when(
-            some_absent, lambda: xp.all(has_path | (inputs.s == 0), axis=1), everywhere
+        self.reachable = if_needed(
+            xp, some_absent, lambda: xp.all(has_path | (inputs.s == 0), axis=1), everywhere
         )
         if xp.is_eager() and some_absent:
             self.known_symbols()  # The solver will not see those symbols.

@@ -34,12 +34,13 @@ def checked_covariance(xp: Namespace, name: str, array: Array) -> tuple[Matrix2,
     if xp.is_eager():
         require_finite(xp, name, array)
     raw = Matrix2.unpack(array)
-    cross = (raw.xy + raw.yx) / 2
-    c, limit = Matrix2(raw.xx, cross, cross, raw.yy), ROUNDING * raw.trace()
+    cross, trace = (raw.xy + raw.yx) / 2, raw.trace()
+    c, limit = Matrix2(raw.xx, cross, cross, raw.yy), ROUNDING * trace
     good = xp.isfinite(limit) & (xp.abs(raw.xy - raw.yx) <= limit)
-    good = good & (c.gap(xp) - c.trace() <= 2 * limit)
+    lack = xp.stop_gradient(c.gap(xp) - trace) / 2  # How far the smaller eigenvalue is below 0.
+    good = good & (lack <= limit)
     require(xp, name, array, good, "is no covariance. It must be symmetric, with eigenvalues ≥ 0.")
-    return c.floored(xp, 0.0), good
+    return c.shifted(xp.clip(lack, 0.0, None)), good
 
 
 def improper_covariance(impropriety: Array = 1.0, angle: Array = 0.0) -> Array:

@@ -54,6 +54,11 @@ class Matrix2(NamedTuple):
         xx, xy = self.apply(*first)
         return Matrix2(xx, xy, xy, self.yx * second[0] + self.yy * second[1])
 
+    def along(self, x: Array, y: Array) -> Array:
+        """vᵀ C v for v = (x, y), where this matrix C is a covariance."""
+        first, second = self.apply(x, y)
+        return x * first + y * second
+
     def gap(self, xp: Namespace) -> Array:
         """The distance between the eigenvalues of a symmetric matrix. It passes no gradient."""
         return xp.sqrt(xp.stop_gradient((self.xx - self.yy) ** 2 + 4 * self.xy * self.xy))

@@ -32,7 +32,8 @@ class Noise:
 
     def after(self, rx: Matrix2, real: bool) -> Array:
         """The variance [B, K] that a demapper sees of it after ``rx``."""
-        return complex_variance(rx.transform(self.total), real) * self.audible
+        first = self.total.along(rx.xx, rx.xy)
+        return (first + (first if real else self.total.along(rx.yx, rx.yy))) * self.audible
 
 
 def complex_variance(covariance: Matrix2, real: bool) -> Array:
