@@ -82,11 +82,28 @@ def take_along_axis(x: Any, indices: Any, axis: int) -> Any:
     return tf.gather(x, indices, axis=axis, batch_dims=axis)
 
 
+def _inverse(a: Any) -> Any:
+    """Gauss and Jordan's method in place, on the whole batch at once."""
+    size = a.shape[-1]
+
+    def eliminate(j: Any, a: Any) -> Any:
+        is_pivot = tf.range(size) == j
+        row, column = tf.gather(a, [j], axis=-2), tf.gather(a, [j], axis=-1)
+        row = tf.where(is_pivot, ones_like(row), row) / tf.gather(row, [j], axis=-1)
+        rest = tf.where(is_pivot, zeros_like(a), a) - column * row
+        return j + 1, tf.where(is_pivot[:, None], row, rest)
+
+    start = (tf.constant(0), a)
+    return tf.while_loop(lambda j, _: j < size, eliminate, start, maximum_iterations=size)[1]
+
+
 def solve(a: Any, b: Any) -> Any:
     """For positive definite ``a``. XLA's own batched solve takes 400 µs per small matrix."""
     if not _under_xla():
         return tf.linalg.solve(a, b)
     size = a.shape[-1]
+    if b.shape[-1] >= size:  # Every step would have to pass over all of b.
+        return _inverse(a) @ b
 
     def eliminate(j: Any, both: Any) -> Any:
         row, column = tf.gather(both, [j], axis=-2), tf.gather(both, [j], axis=-1)

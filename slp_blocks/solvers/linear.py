@@ -66,11 +66,14 @@ def real_form(xp: Namespace, z: Array, axes: int = 2) -> Array:
     return xp.astype(xp.concat([xp.real(z), xp.imag(z)][:axes], axis=1), xp.float64)
 
 
+def _complex_form(xp: Namespace, x: Array, like: Array) -> Array:
+    antennas = x.shape[1] // 2
+    return xp.astype(xp.complex(x[:, :antennas], x[:, antennas:]), like.dtype)
+
+
 def multiply(xp: Namespace, matrix: Array, s: Array) -> Array:
     """A real ``matrix`` [B, 2 M, axes K] times complex ``s`` [B, K, T], in the precision of s."""
-    antennas, axes = matrix.shape[1] // 2, matrix.shape[2] // s.shape[1]
-    x = matrix @ real_form(xp, s, axes)
-    return xp.astype(xp.complex(x[:, :antennas], x[:, antennas:]), s.dtype)
+    return _complex_form(xp, matrix @ real_form(xp, s, matrix.shape[2] // s.shape[1]), s)
 
 
 def interference(xp: Namespace, response: Array, axes: int) -> Array:
@@ -96,6 +99,8 @@ class Filter:
         gram = wide @ transpose(wide) + identity(xp, wide.shape[1], wide) * loading[:, None, :]
         solved = xp.solve(gram, wide)
         self.matrix = transpose(solved) if is_wide else solved
+        #: [B, K], the mean energy of a user's columns
+        self.energy = per_user(xp, xp.sum(solved * solved, axis=2 if is_wide else 1), axes) / axes
         #: E Eᵀ V [B, axes K, axes K]
         self.response = channel @ self.matrix
 
@@ -110,7 +115,7 @@ def filtered(xp: Namespace, request: Request, scaling: int, axes: int) -> Filter
     h, whitener, ridge, power, symbols, regions = request
     served, rows = 2 if scaling == EQUAL else axes, axes * h.shape[1]
     beams = Filter(xp, h, whitener, ridge, served)
-    energy = per_user(xp, xp.sum(beams.matrix * beams.matrix, axis=1), served) / served
+    energy = beams.energy
     if scaling == SHARED:
         energy = xp.sum(energy, axis=1, keepdims=True) + xp.zeros_like(energy)
         amplitude = xp.sqrt(power[:, None] / xp.where(energy > 0, energy, power[:, None]))
@@ -125,5 +130,6 @@ def filtered(xp: Namespace, request: Request, scaling: int, axes: int) -> Filter
     if regions is not None:
         known = xp.all(locate(xp, xp.stop_gradient(symbols), regions)[1], axis=1)
         symbols = xp.where(known[:, None, :], symbols, 0)
-    x = multiply(xp, beams.matrix * columns, symbols)
+    x = beams.matrix @ (xp.matrix_transpose(columns) * real_form(xp, symbols, served))
+    x = _complex_form(xp, x, symbols)
     return Filtered(x, gain, interference(xp, unbiased[:, :rows, :rows], axes), known)

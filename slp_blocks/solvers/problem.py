@@ -84,12 +84,15 @@ def layout(xp: Namespace, problem: Problem) -> list[tuple[tuple[Any, ...], Any]]
 
 def real_channel(xp: Namespace, h: Array, whitener: Sequence[Array] | None, axes: int) -> Array:
     """E [B, axes K, 2 M] for ``h`` [B, K, M] after ``whitener``: all first rows come first."""
-    re, im = [xp.astype(part, xp.float64) for part in (xp.real(h), xp.imag(h))]
-    rows = [xp.concat([re, -im], axis=2), xp.concat([im, re], axis=2)]
-    if whitener is not None:
-        xx, xy, yx, yy = [entry[..., None] for entry in whitener]
-        rows = [a * rows[0] + b * rows[1] for a, b in [(xx, xy), (yx, yy)][:axes]]
-    return xp.concat(rows[:axes], axis=1)
+    _, users, antennas = h.shape
+    re, im = [xp.astype(part, xp.float64)[:, None, :, None] for part in (xp.real(h), xp.imag(h))]
+    if whitener is None:
+        one = xp.ones_like(re[:, 0, :, 0, 0])
+        whitener = one, 0 * one, 0 * one, one
+    # The whitener's row (a, b) gives (a re + b im, b re - a im). XLA is slow to join large arrays.
+    a, b = [xp.stack(list(whitener[column::2][:axes]), axis=1) for column in range(2)]
+    rows = xp.stack([a, b], axis=3)[..., None] * re + xp.stack([b, -a], axis=3)[..., None] * im
+    return xp.reshape(rows, (-1, axes * users, 2 * antennas))
 
 
 def locate(xp: Namespace, symbols: Array, regions: Regions) -> tuple[Array, Array]:
