@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import tensorflow as tf
-from peers import batch, seconds
+from peers import Row, batch, seconds
 from sionna import phy
 
 from slp_blocks.sionna import Equalizer, ImproperJammer, Precoder
@@ -62,3 +62,12 @@ def xla_seconds() -> list[float]:
         return lambda: function(*inputs).x.numpy()
 
     return [time / 100 / LENGTH for time in seconds(compiled(False), compiled(True))]
+
+
+def rows() -> list[Row]:
+    (rzf, plain, scaled), (kernel, tensor) = link_seconds(), xla_seconds()
+    return [
+        ("Sionna link with `nc-slp`", plain, "with RZF", rzf),
+        ("Sionna link with `nc-slp` and `power`", scaled, "with RZF", rzf),
+        ("Tensor solver under XLA", tensor, "kernel in a graph", kernel),
+    ]

@@ -11,7 +11,8 @@ from typing import Any
 
 import numba
 from matplotlib import pyplot, rc_context
-from peers import Batch, batch, cvxpy_seconds, daqp_seconds, seconds
+from numpy.linalg import inv
+from peers import Batch, Row, batch, cvxpy_seconds, daqp_seconds, seconds
 from threadpoolctl import threadpool_limits
 
 import slp_blocks as slp
@@ -49,42 +50,45 @@ def solver_table() -> None:
         print(f"| {name} | {ours:.2f} µs | {ratios} | {product:.3f} µs |")
 
 
-def compare(name: str, time: float, peer: str, peer_time: float) -> None:
-    times = f"{1e6 * time:.2f} µs | {peer} | {1e6 * peer_time:.2f} µs"
-    print(f"| {name} | {times} | {time / peer_time:.2f} |")
+def table(title: str, rows: list[Row]) -> None:
+    print(f"\n| {title} | Time | Against | Time | Ratio |\n|---|---|---|---|---|")
+    for name, time, peer, peer_time in rows:
+        times = f"{1e6 * time:,.3f} µs | {peer} | {1e6 * peer_time:,.3f} µs"
+        print(f"| {name} | {times} | {time / peer_time:,.2f} |", flush=True)
 
 
-def ratio_table() -> None:
+def design_rows() -> list[Row]:
     problems = batch(8, 8)
     ours = on_threads(1, problems.call())
-
-    def pair(first: Callable[[], Any], second: Callable[[], Any]) -> list[float]:
-        # Two at a time: a third call's freed memory would cost its successor page faults.
-        return [time / problems.vectors for time in seconds(first, second, rounds=100)]
-
-    one, two = pair(ours, on_threads(2, problems.call()))
     msm, linear = [
         on_threads(1, problems.call(name, power=1000.0)) for name in ("nc-msm", "pw-blp")
     ]
-    print("\n| At 8×8 | Per vector | Against | Per vector | Ratio |\n|---|---|---|---|---|")
-    compare("cvxpy (Clarabel)", cvxpy_seconds(problems), "nc-slp", one)
-    for names, calls in (
-        (("nc-msm", "nc-slp"), (msm, ours)),
-        (("nc-slp", "pw-blp"), (ours, linear)),
-    ):
-        first, second = pair(*calls)
-        compare(names[0], first, names[1], second)
-    compare("nc-slp, one thread", one, "two threads", two)
+
+    def pair(name: str, first: Callable[[], Any], peer: str, second: Callable[[], Any]) -> Row:
+        # Two at a time: a third call's freed memory would cost its successor page faults.
+        time, peer_time = seconds(first, second, rounds=60)
+        return name, time / problems.vectors, peer, peer_time / problems.vectors
+
+    rows = [
+        pair("`nc-msm`", msm, "`nc-slp`", ours),
+        pair("`nc-slp`", ours, "`pw-blp`", linear),
+        pair("`pw-blp`", linear, "NumPy's `inv(h) @ s`", lambda: inv(problems.h) @ problems.s),
+        pair("`nc-slp`, one thread", ours, "two threads", on_threads(2, problems.call())),
+    ]
+    return [("cvxpy (Clarabel)", cvxpy_seconds(problems), "`nc-slp`", rows[-1][1]), *rows]
+
+
+def sionna_tables() -> None:
     if importlib.util.find_spec("tensorflow") is None:
-        print("The Sionna rows need the 'tf' extra.")
+        print("\nThe other tables need the 'tf' extra.")
         return
     import links
+    import ofdm
+    import runs
 
-    rzf, plain, scaled = links.link_seconds()
-    compare("Sionna link with nc-slp", plain, "with RZF", rzf)
-    compare("Sionna link with nc-slp and `power`", scaled, "with RZF", rzf)
-    kernel, tensor = links.xla_seconds()
-    compare("Tensor solver under XLA", tensor, "kernel in a graph", kernel)
+    table("OFDM, per resource element", ofdm.rows())
+    table("Links at 8×8, per vector", links.rows())
+    table("Runs", runs.rows())
 
 
 def size_plot(path: Path) -> None:
@@ -110,7 +114,9 @@ def main() -> None:
         solver_table()
         if args.plot:
             size_plot(args.plot)
-        ratio_table()
+        table("At 8×8, per vector", design_rows())
+    numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
+    sionna_tables()
     (start,) = seconds(
         lambda: subprocess.run([sys.executable, "-c", FIRST_RESULT], check=True), rounds=3
     )

@@ -1,6 +1,10 @@
-"""The fast kernel against the plain solver. ``python -m tests.core.exactness`` takes a million."""
+"""The fast kernel against the plain solver. ``python -m tests.core.exactness`` takes a million
+vectors at 50 per channel, and a million that each have their own.
+"""
 
 import sys
+import warnings
+from itertools import product
 from unittest.mock import patch
 
 import numpy as np
@@ -20,9 +24,11 @@ MIX = [
     ("robust-slp", "qpsk", 16, 64, 0.05),
     ("pw-slp", "qpsk", 32, 32, 0.05),
 ]
+#: The most channels that are held at once.
+PIECE = 50_000
 
 
-def compare(total):
+def compare(total, length):
     """Per vector: the channel's condition number, the relative difference, and the status."""
     found, solve = [], kernel.solve
 
@@ -35,9 +41,10 @@ def compare(total):
         found.append(np.reshape([condition, error, fast.status | plain.status], (3, -1)))
         return fast
 
-    for design, name, users, antennas, share in MIX:
-        blocks = round(total * share / 50)
-        s, h, no, jam = link(name, users, antennas, blocks, 50, impropriety=1.0)
+    pieces = -(-total // length // PIECE)
+    for seed, (design, name, users, antennas, share) in product(range(pieces), MIX):
+        blocks = round(total * share / length / pieces)
+        s, h, no, jam = link(name, users, antennas, blocks, length, seed, impropriety=1.0)
         u, values, vh = np.linalg.svd(h, full_matrices=False)
         values[::4, -1] = values[::4, 0] * np.logspace(-7, -2, len(h[::4]))
         h = (u * values[:, None]) @ vh
@@ -46,8 +53,8 @@ def compare(total):
     return np.hstack(found)
 
 
-def check(total):
-    condition, error, status = compare(total)
+def check(total, length):
+    condition, error, status = compare(total, length)
     assert not status.any()
     assert error[condition < 1e6].max() < 1e-8
     return len(error), np.mean(condition > 1e3), error.max()
@@ -55,4 +62,7 @@ def check(total):
 
 if __name__ == "__main__":
     report = "{:,} vectors, {:.0%} at a condition over 1000: none unfinished, worst error {:.1e}"
-    print(report.format(*check(int(sys.argv[1]) if sys.argv[1:] else 10**6)))
+    warnings.simplefilter("ignore", slp.InfeasibleWarning)  # nc-msm lacks power on poor channels.
+    total = int(sys.argv[1]) if sys.argv[1:] else 10**6
+    for length in (50, 1):
+        print(f"{length} per channel:", report.format(*check(total, length)), flush=True)

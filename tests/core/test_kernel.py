@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
+from slp_blocks.solvers import kernel
 from slp_blocks.solvers.kernel.compile import entry
 from tests.cases import ROOT, link
 from tests.core import exactness
@@ -34,10 +35,22 @@ def python(*words, cwd=ROOT, **env):
 
 
 @pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
-def test_the_fast_kernel_agrees_with_the_plain_solver():
-    count, ill_conditioned, _ = exactness.check(50_000)
-    assert count == 50_000
+@pytest.mark.parametrize(("total", "length"), [(50_000, 50), (4_000, 1)])
+def test_the_fast_kernel_agrees_with_the_plain_solver(total, length):
+    count, ill_conditioned, _ = exactness.check(total, length)
+    assert count == total
     assert ill_conditioned > 0.1
+
+
+@pytest.mark.parametrize("length", [1, 14])
+@pytest.mark.parametrize(("design", "name"), [("pw-slp", "qpsk"), ("quiet-axis", "4pam")])
+def test_absent_users_stay_in_the_fast_kernel(design, name, length, monkeypatch):
+    s, h, no, jam = link(name, 5, 9, 11, length)
+    s[:, 1::2], h[:, 1::2] = 0, 0
+    monkeypatch.delattr(kernel, "solve_carefully")
+    block = slp.precoder(design, name)
+    without = block(s[:, ::2], h[:, ::2], no[:, ::2], jam[:, ::2])
+    np.testing.assert_allclose(block(s, h, no, jam).x, without.x, rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("cpu", CPUS)
@@ -98,8 +111,8 @@ def test_a_damaged_cache_file_is_compiled_again(suffix, damage, new_kernel, tmp_
     (path,) = tmp_path.rglob(f"*.{suffix}")
     path.write_bytes(DAMAGE[damage](path.read_bytes()))
     for hits in (0, 1):
-        kernel = new_kernel()
-        assert (kernel(21), len(kernel.stats.cache_hits)) == (42, hits)
+        small = new_kernel()
+        assert (small(21), len(small.stats.cache_hits)) == (42, hits)
 
 
 def test_a_cache_file_of_another_signature_is_not_run(new_kernel, tmp_path):
@@ -110,10 +123,10 @@ def test_a_cache_file_of_another_signature_is_not_run(new_kernel, tmp_path):
 
 
 def test_a_full_disk_costs_only_the_cache(new_kernel, caplog):
-    kernel, limits = new_kernel(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    small, limits = new_kernel(), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
     try:
-        result = kernel(21)
+        result = small(21)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert result == new_kernel()(21) == 42
@@ -121,15 +134,18 @@ def test_a_full_disk_costs_only_the_cache(new_kernel, caplog):
 
 
 def test_a_cache_folder_that_is_lost_during_a_run(new_kernel, caplog):
-    kernel = new_kernel()
-    shutil.rmtree(kernel.stats.cache_path)
-    Path(kernel.stats.cache_path).touch()
-    assert kernel(21) == 42
+    small = new_kernel()
+    shutil.rmtree(small.stats.cache_path)
+    Path(small.stats.cache_path).touch()
+    assert small(21) == 42
     assert "set NUMBA_CACHE_DIR" in caplog.text
 
 
-def test_threads_do_not_change_a_bit():
-    block, inputs = slp.precoder("pw-msm", "qpsk", power=1e3), link("qpsk", 8, 8, 41, 203)
+@pytest.mark.parametrize(("blocks", "length"), [(41, 203), (3001, 1)])
+@pytest.mark.parametrize("design", ["pw-msm", "pw-blp"])
+@pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
+def test_threads_do_not_change_a_bit(design, blocks, length):
+    block, inputs = slp.precoder(design, "qpsk", power=1e3), link("qpsk", 8, 8, blocks, length)
 
     def on(threads):
         numba.set_num_threads(threads)
