@@ -28,10 +28,10 @@ def _right_hand_sides(task: Task, settings: Settings, variances: Array, leaked: 
     return sides
 
 
-def _require_signal(task: Task, sides: Array) -> Array:
+def _require_signal(task: Task, typical: Array) -> Array:
     """[B, 1]: whether the right-hand sides ask for a signal at every user. Raises if it can."""
     xp = task.xp
-    asked = (margins.typical(task, sides) > 0) | (task.present == 0)
+    asked = (typical > 0) | (task.present == 0)
     if xp.is_eager() and not xp.all(asked):
         user = int(xp.to_numpy(asked).all(axis=0).argmin())
         raise ValueError(
@@ -71,7 +71,8 @@ def least_power(task: Task, view: View, settings: Settings) -> Plan:
     xp = task.xp
     variances = margins.variance(task, view.assumed)
     sides = _right_hand_sides(task, settings, variances, None)
-    feasible = _require_signal(task, sides)
+    typical = margins.typical(task, sides)
+    feasible = _require_signal(task, typical)
 
     def solve(sides: Array, leaked: Array) -> Solution:
         if settings.n_div is None:
@@ -91,9 +92,10 @@ def least_power(task: Task, view: View, settings: Settings) -> Plan:
         power, exists = leak.fixed_point(task, cost)
         leaked, feasible = per_power * power, feasible & exists
         sides = _right_hand_sides(task, settings, variances, leaked)
+        typical = margins.typical(task, sides)
     solution = solve(sides, leaked)
 
-    x, typical = solution.x, margins.typical(task, sides)
+    x = solution.x
     gain = task.geometry.distance / xp.where(typical > 1e-150, typical, 1.0)
     if settings.power is not None:
         factor = factor_to(xp, task.block_power(settings.power), task.block_mean(solution.power))

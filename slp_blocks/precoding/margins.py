@@ -24,16 +24,18 @@ def _per_user(task: Task, name: str, values: Array) -> Array:
     is_per_user(name, values, task.users)
     if len(values.shape) < 2:
         return values
-    directions = task.geometry.quadratic.shape[1]
+    directions = len(task.geometry.quadratic)
     return task.xp.stack([values[None, :, 0]] * directions + [values[None, :, 1]] * directions, 0)
 
 
 def variance(task: Task, covariance: Matrix2) -> Array:
     """nᵀ C n for the normal n of each direction."""
-    xx, xy, yy = [
-        task.xp.asarray(row[:, None, None], task.present) for row in task.geometry.quadratic
-    ]
-    return xx * covariance.xx + xy * covariance.xy + yy * covariance.yy
+    entries, variances = (covariance.xx, covariance.xy, covariance.yy), []
+    for weights in task.geometry.quadratic:
+        # Along an axis, only one entry counts.
+        terms = [e if w == 1 else w * e for w, e in zip(weights, entries, strict=True) if w != 0]
+        variances.append(sum(terms[1:], terms[0]))
+    return task.xp.stack(variances, axis=0)
 
 
 def guard(task: Task, settings: Settings, variances: Array) -> Array:

@@ -41,8 +41,9 @@ class Geometry:
         nx, ny = normals[..., 0].ravel(), (0 if self.real else 1) * normals[..., -1].ravel()
         forms = np.stack([nx * nx, 2 * nx * ny, ny * ny], axis=1)
         _, first, line = np.unique(forms.round(9), return_index=True, return_inverse=True, axis=0)
-        #: [3, N]: (C_xx, C_xy, C_yy) times this is nᵀ C n, for each of the N distinct directions.
-        self.quadratic = forms[first].T.copy()
+        forms = np.where(np.abs(forms) < 1e-12, 0.0, forms)
+        #: [N][3]: (C_xx, C_xy, C_yy) times this is nᵀ C n, for each of the N distinct directions.
+        self.quadratic: list[list[float]] = forms[first].tolist()
         # Where upper and lower boundaries differ in their margin, the lower ones follow.
         lines = line.reshape(-1, self.axes) + len(first) * np.arange(self.axes)
 

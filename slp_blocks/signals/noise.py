@@ -26,9 +26,13 @@ class Noise:
         loudest = xp.stop_gradient(xp.max(power * present, axis=1, keepdims=True))
         #: [B, 1]: 0 for a silent channel, else 1.
         self.audible = xp.astype(loudest > 0, xp.float64)
-        self.no = xp.where(power > 0, no, xp.where(loudest > 0, QUIET_USER * loudest, 1.0))
+        # Nearly always every user has enough white noise that neither limit comes into play.
+        ordinary = xp.is_eager() and xp.all(no > 4 * EIGENVALUE_FLOOR * power)
+        if not ordinary:
+            no = xp.where(power > 0, no, xp.where(loudest > 0, QUIET_USER * loudest, 1.0))
+        self.no, total = no, jam.shifted(no / 2)
         #: G = jam + (no / 2) I
-        self.total = jam.shifted(self.no / 2).floored(xp, EIGENVALUE_FLOOR)
+        self.total = total if ordinary else total.floored(xp, EIGENVALUE_FLOOR)
 
     def after(self, rx: Matrix2, real: bool) -> Array:
         """The variance [B, K] that a demapper sees of it after ``rx``."""

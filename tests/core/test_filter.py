@@ -22,7 +22,7 @@ def request(name, users, antennas, length):
     return linear.Request(h, list(whitener), ridge, no[:, 0], s, regions)
 
 
-@pytest.mark.parametrize("length", [1, 6])
+@pytest.mark.parametrize("length", [1, 6, 14])
 @pytest.mark.parametrize("scaling", linear.SCALINGS)
 @pytest.mark.parametrize(
     ("name", "users", "antennas"),
@@ -54,3 +54,13 @@ def test_single_precision_is_the_rounded_double():
     single = given._replace(h=given.h.astype("F"), symbols=given.symbols.astype("F"))
     double = given._replace(h=single.h.astype("D"), symbols=single.symbols.astype("D"))
     assert np.array_equal(kernel.apply(single, 0, 2).x, kernel.apply(double, 0, 2).x.astype("F"))
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "32psk", "16qam", "256qam", "16pam"])
+def test_the_kernel_knows_the_same_symbols(name):
+    regions = geometry(slp.constellation(name)).regions
+    points = regions.points @ [1, 1j]
+    s = np.add.outer(points, [0, 0.9e-4, -0.9e-4j, -1.1e-4, 1.1e-4j, np.inf]).reshape(1, 1, -1)
+    one = np.ones((1, 1))
+    given = linear.Request(one[None] + 0j, [one, 0 * one, 0 * one, one], one[0], one[0], s, regions)
+    assert (kernel.apply(given, 0, 2).known.reshape(-1, 6) == [1, 1, 1, 0, 0, 0]).all()

@@ -24,7 +24,7 @@ from .pivoting import (
     right_side,
 )
 from .simd import LANES, choose, item, load, store, total, zeros
-from .symbols import locate, read, write_signal
+from .symbols import locate, read, write
 
 DEFERRED = -1
 #: The columns of ``point_table`` for each side.
@@ -95,7 +95,9 @@ def _write(
     x, power, lift, status, tight = outputs
     (_, users, antennas, length, axes), half = shape, work.shape[1] // 2
     n = np.uint64(b * length + t)  # Unsigned indices spare Numba's test for negative ones.
-    write_signal(x, b * antennas * length + t, length, signal, q, antennas)
+    for m in range(antennas):
+        parts = item(signal, q, 2 * m), item(signal, q, 2 * m + 1)
+        write(x, (b * antennas + m) * length + t, parts)
     for d in range(axes):
         for k in range(users):
             tight[n, np.uint64(d * users + k)] = item(work, DIAGONAL + q, d * half + k) > 0.0
@@ -108,7 +110,8 @@ def _solve_range(half: int, start: int, stop: int, inputs: Array, outputs: Array
     _, users, antennas, length, axes = shape
     size, width, status = 2 * half, 2 * padded(antennas), outputs[3]
     work, signal = scratch(ROWS, size), scratch(GROUP, width)
-    v, rows = scratch(LANES * (size + BELOW), size), scratch(LANES * size, width)
+    # Odd heights keep the lanes' matrices off each other's cache sets.
+    v, rows = scratch(LANES * (size + BELOW), size), scratch(LANES * (size + 1), width)
     steps = scratch(STEPS_PER_SLACK * size * GROUP, size + LANES)
     bundle, trace = lanes.allocate(shape), scratch(1, LANES)
     # A group is of one channel's vectors, or of channels that have only one each.
@@ -117,7 +120,7 @@ def _solve_range(half: int, start: int, stop: int, inputs: Array, outputs: Array
     for first in range(start // length, (stop - 1) // length + 1, LANES):
         store(trace, 0, 0, lanes.invert(channels, shape, first, 0.0, bundle))
         lanes.hand_out_inverse(bundle, users, axes, v)
-        lanes.hand_out(bundle.channel, users, axes, half, rows)
+        lanes.hand_out_channel(bundle, users, axes, half, rows)
         n, end = max(start, first * length), min(stop, (first + LANES) * length)
         while n < end:
             b, t = n // length, n % length
@@ -132,7 +135,7 @@ def _solve_range(half: int, start: int, stop: int, inputs: Array, outputs: Array
             hard |= pivot(work, count, v, at, steps, budget, hard)
             for q in range(count):
                 _multipliers(work, q, budget > 0.0)
-            combine(work, PRODUCT, rows, (lane * size, across * size), size, signal, 0)
+            combine(work, PRODUCT, rows, (lane * (size + 1), across * (size + 1)), size, signal, 0)
             for q in range(count):
                 if (unknown | hard) >> q & 1:
                     status[n + q] = OFF_CONSTELLATION if unknown >> q & 1 else DEFERRED

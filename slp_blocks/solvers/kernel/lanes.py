@@ -40,7 +40,7 @@ def channels(h: Array, whitener: Sequence[Array], ridge: Array) -> tuple[Array, 
 
 @allocating
 def matrix(rows: int, columns: int) -> Array:
-    return scratch(rows + TILE, columns * LANES)
+    return scratch(rows + TILE, (columns | 1) * LANES)  # Odd, so rows differ in their cache sets.
 
 
 @allocating
@@ -184,9 +184,9 @@ def invert(arrays: Array, shape: Array, first: int, extra: float, bundle: Bundle
 
 
 @helper
-def hand_out(a: Array, users: int, axes: int, half: int, out: Array) -> None:
-    """The lanes' matrices below each other in ``out``, with the rows in their padded slots."""
-    step = out.size // LANES
+def hand_out_channel(bundle: Bundle, users: int, axes: int, half: int, out: Array) -> None:
+    """Each lane's E, one below the other in ``out``, with the rows in their padded slots."""
+    a, step = bundle.channel, out.size // LANES
     for d in range(axes):
         for k in range(users):
             for c in range(0, out.shape[1], LANES):

@@ -5,12 +5,12 @@ import numpy as np
 from ...backends import Array
 from ...backends import numpy as xp
 from ..linear import EQUAL, EXTRA_RIDGE, SHARED, UNBIASED, Filtered, Request, filtered, layout
-from . import lanes
+from . import lanes, product
 from .compile import entry, helper
-from .dense import GROUP, combine, padded, scratch
+from .dense import scratch
 from .lanes import MAX_TRACE, SCALE, TILE, Bundle, dots, get, put
 from .simd import LANES, choose, item, load, root, store, zeros
-from .symbols import either, locate, plain, read, write_signal
+from .symbols import either, plain
 from .threads import spread
 
 # The rows of ``users``, which has a vector for each user.
@@ -83,61 +83,39 @@ def _interference(response: Array, users: int, axes: int, per_user: Array) -> No
         put(per_user, INTERFERENCE, k, squares * (2.0 / (axes * axes)))
 
 
-@helper
-def _read_symbols(inputs: Array, b: int, t: int, weights: Array, q: int) -> bool:
-    """Writes one vector's real parts, then its imaginary ones. False if it is not known."""
-    _, symbols, (_, users, _, length, _), points, lookup, _, _, _ = inputs
-    known = True
-    for k in range(users):
-        symbol = read(symbols, (b * users + k) * length + t)
-        store(weights, q, k, symbol[0])
-        store(weights, q, users + k, symbol[1])
-        if len(lookup):
-            known &= locate(symbol, points, lookup)[1]
-    return known
-
-
 @entry
 def filter_range(start: int, stop: int, inputs: Array, outputs: Array) -> None:
-    """Filters the vectors ``b * T + t`` from ``start`` to ``stop``."""
-    channels, _, shape, _, _, power, scaling, axes = inputs
+    """Filters the vectors ``b * T + t`` from ``start`` to ``stop``, and maybe a few beside them."""
+    channels, symbols, shape, points, power, scaling, axes = inputs
     x, gain, interference, known, trace = outputs
     blocks, users, antennas, length, served = shape
-    size, width = served * users, 2 * padded(antennas)
-    bundle, beams, per_user = (
-        lanes.allocate(shape),
-        lanes.matrix(size, width),
-        lanes.matrix(ROWS, users),
-    )
-    weights, signal = scratch(GROUP, 2 * users), scratch(GROUP, width)
-    rows, vector = scratch(LANES * size, width), scratch(2, LANES)
-    across = np.int64(length == 1)
+    size, bundle = served * users, lanes.allocate(shape)
+    beams, per_user = lanes.matrix(size, 2 * antennas + TILE), lanes.matrix(ROWS, users)
+    tile, vector = product.allocate(shape), scratch(2, LANES)
 
     for first in range(start // length, (stop - 1) // length + 1, LANES):
+        count = min(LANES, blocks - first)
         store(vector, 0, 0, lanes.invert(channels, shape, first, EXTRA_RIDGE, bundle))
         for lane in range(LANES):
-            store(vector, 1, lane, power[min(first + lane, blocks - 1)])
+            store(vector, 1, lane, power[first + min(lane, count - 1)])
         _beams(bundle, users, size, 2 * antennas, beams)
         _scale(bundle.factor, shape, scaling, load(vector, 1, 0), beams, per_user)
         _interference(bundle.factor, users, axes, per_user)
-        lanes.hand_out(beams, users, served, users, rows)
-        for lane in range(min(LANES, blocks - first)):
-            trace[first + lane] = item(vector, 0, lane)
+        for lane in range(count):
+            b = first + lane
+            trace[b] = item(vector, 0, lane)
             for k in range(users):
-                store(gain, first + lane, k, item(per_user, GAIN, k * LANES + lane))
-                store(interference, first + lane, k, item(per_user, INTERFERENCE, k * LANES + lane))
-
-        n, end = max(start, first * length), min(stop, (first + LANES) * length)
-        while n < end:
-            b, t = n // length, n % length
-            count = min(GROUP, end - n, GROUP if across else length - t)
-            for q in range(count):
-                known[n + q] = _read_symbols(inputs, b + q * across, t + q - q * across, weights, q)
-            combine(weights, 0, rows, ((b - first) * size, across * size), size, signal, 0)
-            for q in range(count):
-                place = (b + q * across) * antennas * length + t + q - q * across
-                write_signal(x, place, length, signal, q, antennas)
-            n += count
+                store(gain, b, k, item(per_user, GAIN, k * LANES + lane))
+                store(interference, b, k, item(per_user, INTERFERENCE, k * LANES + lane))
+            if length >= LANES:
+                for t in range(max(start - b * length, 0), min(stop - b * length, length), LANES):
+                    place = b, min(t, length - LANES)  # The last tile overlaps the one before.
+                    product.along_time(beams, lane, symbols, points, shape, place, tile, x, known)
+        if length < LANES:
+            for t in range(length):
+                product.across_channels(
+                    beams, count, symbols, points, shape, (first, t), tile, x, known
+                )
 
 
 def apply(request: Request, scaling: int, axes: int) -> Filtered:
@@ -148,14 +126,13 @@ def apply(request: Request, scaling: int, axes: int) -> Filtered:
         return filtered(xp, request, scaling, axes)
 
     out = Filtered(*[np.empty(shape, dtype) for shape, dtype in layout(xp, request)])
-    points, lookup = (
-        (regions.points, regions.lookup) if regions else ([[0.0]], np.zeros(0, np.int64))
-    )
+    points = product.quadrant(regions.points) if regions else np.zeros((0, 2))
     inputs = (
         lanes.channels(h, whitener, ridge),
         either(plain(symbols)),
         (blocks, users, antennas, length, served),
-        *map(plain, (points, lookup, power)),
+        plain(points),
+        plain(power),
         scaling,
         axes,
     )

@@ -236,3 +236,42 @@ def winner(typer: Any, tagged: Any) -> Any:
         return context.make_tuple(builder, result, (best, position))
 
     return result(_VECTOR), emit
+
+
+def _parts_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    both = ir.VectorType(context.get_value_type(signature.args[0].dtype), 2 * LANES)
+    return builder.bitcast(
+        builder.gep(data, [builder.add(args[1], args[1])]), both.as_pointer()
+    ), both
+
+
+@intrinsic
+def load_complex(typer: Any, parts: Any, index: Any) -> Any:
+    """The real and imaginary parts of the numbers from ``index`` on, in which they alternate."""
+    result = types.UniTuple(_VECTOR, 2)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        both = builder.load(_parts_address(context, builder, signature, args)[0], align=4)
+        if parts.dtype == types.float32:
+            both = builder.fpext(both, ir.VectorType(ir.DoubleType(), 2 * LANES))
+        masks = [_INDICES(list(range(first, 2 * LANES, 2))) for first in (0, 1)]
+        halves = [builder.shuffle_vector(both, both, mask) for mask in masks]
+        return context.make_tuple(builder, result, halves)
+
+    return result(parts, types.int64), emit
+
+
+@intrinsic
+def store_complex(typer: Any, parts: Any, index: Any, re: Any, im: Any) -> Any:
+    """Undoes ``load_complex``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address, kind = _parts_address(context, builder, signature, args)
+        order = [lane + LANES * part for lane in range(LANES) for part in (0, 1)]
+        both = builder.shuffle_vector(*args[2:], ir.VectorType(ir.IntType(32), 2 * LANES)(order))
+        if parts.dtype == types.float32:
+            both = builder.fptrunc(both, kind)
+        builder.store(both, address, align=4)
+
+    return types.void(parts, types.int64, _VECTOR, _VECTOR), emit

@@ -36,16 +36,13 @@ def read(array: Array, index: int) -> tuple[float, float]:
 
 
 @helper
-def write_signal(x: Array, start: int, step: int, signal: Array, q: int, antennas: int) -> None:
-    """Row q of ``signal``, in which real and imaginary parts alternate, to every ``step`` of x."""
-    singles, doubles = x
-    for m in range(antennas):
-        re, im = np.uint64(2 * (start + m * step)), np.uint64(2 * (start + m * step) + 1)
-        parts = item(signal, q, 2 * m), item(signal, q, 2 * m + 1)
-        if len(doubles):
-            doubles[re], doubles[im] = parts
-        else:
-            singles[re], singles[im] = parts
+def write(array: Array, index: int, parts: tuple[float, float]) -> None:
+    singles, doubles = array
+    re, im = np.uint64(2 * index), np.uint64(2 * index + 1)
+    if len(doubles):
+        doubles[re], doubles[im] = parts
+    else:
+        singles[re], singles[im] = parts
 
 
 @helper

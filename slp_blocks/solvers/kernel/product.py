@@ -1,0 +1,109 @@
+"""Checks and filters a tile of symbol vectors, one in each lane.
+
+A tile's rows hold the symbols' real parts followed by their imaginary ones, then x, then each
+vector's distance from the constellation. ``beams`` has a row for each part of a symbol.
+"""
+
+import numpy as np
+
+from ...backends import Array
+from ..problem import SYMBOL_TOLERANCE
+from .compile import allocating, helper
+from .lanes import TILE, get, matrix, put
+from .simd import LANES, choose, item, load_complex, magnitude, store, store_complex, zeros
+from .symbols import read, write
+
+SYMBOLS, SIGNAL, MISS = range(3)
+
+
+def quadrant(points: Array) -> Array:
+    """Every constellation is its own mirror image in both axes, so these stand for all points."""
+    return points[(points > -1e-12).all(axis=1)]
+
+
+@allocating
+def allocate(shape: Array) -> Array:
+    return matrix(3, 2 * max(shape[1], shape[2]) + TILE)
+
+
+@helper
+def _check(tile: Array, users: int, points: Array) -> None:
+    """``MISS`` becomes 0 where all symbols lie on points, or where there are no ``points``."""
+    missed = zeros()
+    for k in range(users if len(points) else 0):
+        re, im = magnitude(get(tile, SYMBOLS, k)), magnitude(get(tile, SYMBOLS, users + k))
+        off = zeros() + 1.0
+        for p in range(len(points)):
+            dx, dy = re - item(points, p, 0), im - item(points, p, 1)
+            off = choose(SYMBOL_TOLERANCE**2 - (dx * dx + dy * dy), zeros(), off)
+        missed = missed + off
+    put(tile, MISS, 0, missed)
+
+
+@helper
+def _entry(beams: Array, i: int, c: int, lane: int) -> Array:
+    """Each lane's own, or with a ``lane`` of 0 or more, that lane's in all."""
+    return get(beams, i, c) if lane < 0 else (zeros() + 1.0) * item(beams, i, c * LANES + lane)
+
+
+@helper
+def _multiply(beams: Array, lane: int, size: int, width: int, tile: Array) -> None:
+    for c in range(0, width, TILE):
+        s0 = s1 = s2 = s3 = zeros()
+        for i in range(size):
+            part = get(tile, SYMBOLS, i)
+            s0 = s0 + part * _entry(beams, i, c, lane)
+            s1 = s1 + part * _entry(beams, i, c + 1, lane)
+            s2 = s2 + part * _entry(beams, i, c + 2, lane)
+            s3 = s3 + part * _entry(beams, i, c + 3, lane)
+        put(tile, SIGNAL, c, s0)
+        put(tile, SIGNAL, c + 1, s1)
+        put(tile, SIGNAL, c + 2, s2)
+        put(tile, SIGNAL, c + 3, s3)
+
+
+@helper
+def along_time(
+    beams: Array, lane: int, symbols: Array, points: Array, shape: Array, place: Array,
+    tile: Array, x: Array, known: Array,
+) -> None:  # fmt: skip
+    """The vectors of channel b from t on, at ``place`` = (b, t). Its filter is in ``lane``."""
+    (_, users, antennas, length, served), (b, t) = shape, place
+    for k in range(users):
+        n = (b * users + k) * length + t
+        re, im = load_complex(symbols[1], n) if len(symbols[1]) else load_complex(symbols[0], n)
+        put(tile, SYMBOLS, k, re)
+        put(tile, SYMBOLS, users + k, im)
+    _check(tile, users, points)
+    _multiply(beams, max(lane, 0), served * users, 2 * antennas, tile)
+    for m in range(antennas):
+        n = (b * antennas + m) * length + t
+        re, im = get(tile, SIGNAL, 2 * m), get(tile, SIGNAL, 2 * m + 1)
+        if len(x[1]):
+            store_complex(x[1], n, re, im)
+        else:
+            store_complex(x[0], n, re, im)
+    for q in range(LANES):
+        known[np.uint64(b * length + t + q)] = item(tile, MISS, q) == 0.0
+
+
+@helper
+def across_channels(
+    beams: Array, count: int, symbols: Array, points: Array, shape: Array, place: Array,
+    tile: Array, x: Array, known: Array,
+) -> None:  # fmt: skip
+    """Vector t of ``count`` channels from b on, at ``place`` = (b, t)."""
+    (_, users, antennas, length, served), (b, t) = shape, place
+    for q in range(count):
+        for k in range(users):
+            re, im = read(symbols, ((b + q) * users + k) * length + t)
+            store(tile, SYMBOLS, k * LANES + q, re)
+            store(tile, SYMBOLS, (users + k) * LANES + q, im)
+    _check(tile, users, points)
+    _multiply(beams, -1, served * users, 2 * antennas, tile)
+    for q in range(count):
+        for m in range(antennas):
+            c = 2 * m * LANES + q
+            parts = item(tile, SIGNAL, c), item(tile, SIGNAL, c + LANES)
+            write(x, ((b + q) * antennas + m) * length + t, parts)
+        known[np.uint64((b + q) * length + t)] = item(tile, MISS, q) == 0.0
