@@ -42,7 +42,7 @@ def _native_messages_held() -> Iterator[None]:
         yield
         return
     stderr = sys.stderr
-    if stderr is not None and stderr is sys.__stderr__:
+    if stderr is sys.__stderr__ and stderr is not None:
         # Never closed, since loggers that are made in the meantime keep it.
         sys.stderr = os.fdopen(os.dup(2), "w", 1, stderr.encoding, stderr.errors)
         faulthandler.enable(sys.stderr)  # A crash would otherwise pass without a word.
