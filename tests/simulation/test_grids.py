@@ -79,6 +79,13 @@ def test_a_files_subcarriers_keep_their_places():
         slp.simulate(flat)
 
 
+def test_guards_are_never_infeasible():
+    channel = {"model": "array", "h": np.array([[1, 1j], [0, 0]])}
+    link = {"channel": channel, "jammer": {"power": 1}, "ofdm": GAPS | {"pilot_symbols": []}}
+    (row,) = simulate({**QUIET, "power": 1}, **link).rows
+    assert row["infeasible"] == 20 * 6 * len(USED)
+
+
 def test_peak_power_is_that_of_a_gaussian_time_signal():
     link = {"channel": {"model": "awgn", "users": 1}, "ofdm": {"fft_size": 512}, "papr": True}
     (row,) = simulate({"design": "zf", "power": 1}, **link).rows

@@ -53,7 +53,7 @@ def assignments(overrides: Any) -> dict[str, Any]:
         raise ValueError(
             f'overrides = {overrides!r:.60} must be a dict, such as {{"blocks": 100}}.'
         )
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in plain("", overrides).items():
         if isinstance(value, dict):
             found |= assignments({f"{key}.{inner}": entry for inner, entry in value.items()})

@@ -56,12 +56,12 @@ def _simulate(scenario: Scenario, engine: str, draws: Draws, stored: Array) -> A
         s_hat, no_eff = link.equalize(y, out)
 
     wrong = modem.decide(s_hat) != sent
-    llr = modem.llr(s_hat, no_eff) if codec or scenario.rate_target else None
+    llr: Array = modem.llr(s_hat, no_eff) if codec or scenario.rate_target else None
     wrong_message = codec.decode(llr[..., : codec.n]) != message if codec else wrong
 
     record = np.empty(len(draws), measures.record_type(scenario))
     measures.count_errors(record, wrong_message, wrong, width)
-    record["infeasible"] = (~out.feasible).reshape(len(draws), -1).sum(1)
+    record["infeasible"] = link.infeasible(out)
     record["power"] = measures.energy(out.x) / scenario.uses
     if scenario.rate_target:
         rates = measures.user_rates(llr, sent, width)

@@ -40,6 +40,10 @@ class FlatLink:
         block = precoder(scenario.design, scenario.modulation, **scenario.arguments)
         return block(s, h, scenario.no, jam, csi_error)
 
+    def infeasible(self, out: Precoded) -> Array:
+        """How many vectors of each draw were sent as a best effort."""
+        return (~out.feasible).sum(axis=1)
+
     def propagate(self, x: Array) -> Array:
         y = self._disturbance(self._scenario.length, Stream.NOISE, Stream.JAMMING)
         y += self._h @ x

@@ -77,6 +77,9 @@ class GridLink:
         elements = elements.reshape(len(s), *pilots.shape)
         return block(elements, _one_transmitter(h), no, jam, _per_user(csi_error))
 
+    def infeasible(self, out: Precoded) -> Array:
+        return (~out.feasible[..., self._ofdm.used]).sum(axis=(1, 2, 3))
+
     def propagate(self, x: Array) -> Array:
         y = self._jamming.disturbance()
         for antenna in range(self._scenario.antennas):
