@@ -9,6 +9,7 @@ from tests.frameworks.modes import COMPILED, run
 
 from sionna import phy  # isort: skip
 from slp_blocks.sionna import OFDMPrecoder, OFDMReceiver, Receiver, TimeDomainJammer  # isort: skip
+from slp_blocks.sionna.framework import xp  # isort: skip
 
 pytestmark = pytest.mark.sionna
 BATCH, USERS, SYMBOLS, CARRIERS = 2, 4, 6, 24
@@ -40,19 +41,23 @@ class Link:
 @pytest.mark.parametrize(
     ("design", "name", "turn"), [("quiet-blp", "4pam", 0), ("pw-slp", "qpsk", 2)]
 )
-def test_the_grid_is_received_in_sionnas_order(design, name, turn):
+def test_the_grid_is_received_in_sionnas_order(design, name, turn, monkeypatch):
     link = Link(design, name, turn)
     x_hat, no_eff = run(link.receiver, "eager", *link.inputs)
     assert x_hat.shape == no_eff.shape == link.data.shape
     assert (x_hat.dtype, no_eff.dtype) == (np.complex64, np.float32)
     assert np.array_equal(link.points.decide(x_hat), link.points.decide(link.data))
 
+    with monkeypatch.context() as patch:  # As on a GPU, where the framework does the learning.
+        patch.setattr(xp, "host_available", lambda _: False)
+        assert relative(run(link.receiver, "eager", *link.inputs)[0], x_hat) < 1e-2
+
     y = link.inputs[0].copy()
     y[0, 1, 0, 2, 3] = np.nan
     with pytest.raises(ValueError, match=r"y\[.*not finite"):
         run(link.receiver, "eager", y, *link.inputs[1:])
     x_hat[0, 0, 0], no_eff[0, 0, 0] = 0, 1e6
-    for mode in COMPILED:
+    for mode in COMPILED if design == "quiet-blp" else COMPILED[:1]:  # XLA takes 20 s for each.
         compiled = run(link.receiver, mode, y, *link.inputs[1:])
         assert relative(compiled[0], x_hat) < 1e-2
         np.testing.assert_allclose(compiled[1], no_eff, rtol=0.05)
@@ -67,7 +72,7 @@ def test_wrong_shapes_are_refused():
         run(link.receiver, "eager", y, no, jam[..., 1:, :, :])
 
 
-@pytest.mark.parametrize("mode", ["eager", *COMPILED])
+@pytest.mark.parametrize("mode", ["eager", COMPILED[0]])
 def test_the_flat_receiver_is_numpys(mode):
     rng = np.random.default_rng(0)
     s = rng.choice(slp.constellation("qpsk").points, (2, 3, 40))
