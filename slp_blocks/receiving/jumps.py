@@ -33,26 +33,40 @@ def jumps(xp: Namespace, u: Array, is_data: Array, variance: Array, levels: int)
         error = u - factor * level
         return total(error * error), total(error * level), xp.clip(total(level * level), 1.0, None)
 
+    def pooled(values: Array) -> Array:
+        """[U, 2, 1, N]: each subcarrier alone, and with its two neighbours."""
+        edge = xp.zeros_like(values[..., :1])
+        padded = xp.concat([edge, values, edge], axis=3)
+        return xp.concat([values, values + padded[..., :-2] + padded[..., 2:]], axis=1)
+
+    counts = pooled(count)
+
     def cost(squares: Array) -> Array:
         """Student's t, as the noise may be locally stronger."""
-        return (count + TRUST) / 2 * xp.log(TRUST + xp.clip(squares, 0.0, None) / variance)
-
-    def attempt(logarithm: Array, best: Array, least: Array) -> tuple[Array, Array, Array]:
-        factor = xp.exp(logarithm)
-        squares, slope, energy = fit(factor)
-        fitted = xp.clip(factor + slope / energy, 1 / REACH**2, None)
-        price = PRICE + xp.log(1 + energy / variance) / 2 + (xp.log(fitted) / SPREAD) ** 2 / 2
-        found = cost(squares - slope * slope / energy) + price
-        better = (found < least) & (count >= FEWEST) & (DECIDED**2 * variance < 1)
-        return (
-            logarithm + 0.6 / outer,
-            xp.where(better, fitted, best),
-            xp.where(better, found, least),
-        )
+        return (counts + TRUST) / 2 * xp.log(TRUST + xp.clip(squares, 0.0, None) / variance)
 
     def search() -> Array:
+        unmoved = fit(1.0)[0]
+        to_beat = cost(pooled(unmoved))
+        possible = (count >= FEWEST) & (DECIDED**2 * variance < 1)
+
+        def attempt(logarithm: Array, best: Array, most: Array) -> tuple[Array, Array, Array]:
+            factor = xp.exp(logarithm)
+            own = fit(factor)
+            squares, slope, energy = [pooled(values) for values in own]
+            shift = slope / energy
+            fitted = xp.clip(factor + shift, 1 / REACH**2, None)
+            price = PRICE + xp.log(1 + energy / variance) / 2 + (xp.log(fitted) / SPREAD) ** 2 / 2
+            gained = to_beat - cost(squares - shift * slope) - price
+            # No subcarrier is moved for its neighbours' sake alone.
+            helps = own[0] - 2 * shift * own[1] + shift * shift * own[2] < unmoved
+            better = (gained > most) & helps & possible
+            best, most = xp.where(better, fitted, best), xp.where(better, gained, most)
+            return logarithm + 0.6 / outer, best, most
+
         start = xp.astype(xp.asarray(-math.log(REACH), u), xp.float32)
-        state = start, xp.ones_like(variance), cost(fit(1.0)[0])
-        return xp.while_loop(lambda at, *_: at < math.log(REACH), attempt, state)[1]
+        state = start, xp.ones_like(counts), xp.zeros_like(counts)
+        _, best, most = xp.while_loop(lambda at, *_: at < math.log(REACH), attempt, state)
+        return xp.where(most[:, 1:] > most[:, :1], best[:, 1:], best[:, :1])
 
     return xp.when(xp.any(DECIDED**2 * variance < 1), search, xp.ones_like(variance))
