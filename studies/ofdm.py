@@ -45,7 +45,6 @@ def unjammed(grids: int = 128) -> None:
     links = {
         "RZF, LS estimator": RZF,
         "`robust-blp`, LS estimator": Link("robust-blp", "nn"),
-        "`ci-mmse`, LS estimator": Link("ci-mmse", "nn"),
         "RZF, smoothed LS estimator": RZF_SMOOTH,
         "`robust-blp`, `OFDMReceiver`": Link("robust-blp"),
         "`ci-mmse`, `OFDMReceiver`": Link("ci-mmse"),
@@ -103,7 +102,7 @@ def follow(
 
 def limits(grids: int = 96) -> None:
     shapes, offsets = (1.0, 0.97, 0.9, 0.7, 0.4, 0.0), (0.003, 0.01, 0.03, 0.1, 0.3)
-    speeds = (0.0, 3.0, 6.0, 10.0, 15.0, 30.0)
+    speeds = (0.0, 6.0, 10.0, 15.0, 20.0)
     panels: dict[str, Curves] = {
         "Impropriety": {"quiet-blp": follow(PAIRS, Scene(), "impropriety", shapes, grids)},
         "Frequency offset (spacings)": {
