@@ -43,18 +43,26 @@ class Pairs:
 
         ``h`` is [B, G, S, N, K, M], and the rows are [B, G, S, pairs, 2 K, 2 M].
         """
-        subcarriers = xp.asarray(self._halves * int(h.shape[3] > 1), h)
-        both = xp.stack([xp.take(h, subcarriers[half], axis=3) for half in (0, 1)], axis=5)
+        carriers, users, antennas = h.shape[3:]
+        first_rows = self._halves.T[:, None] * (users if carriers > 1 else 0)
+        index = xp.asarray(first_rows + np.arange(2 * users)[:, None] % users, h)
+        flat = xp.reshape(h, (*xp.shape(h)[:3], carriers * users, antennas))
+        both = xp.take(flat, index, axis=3)  # [B, G, S, pairs, 2 K, 2, M]
 
-        def rows(half: int) -> Array:
+        def weights(half: int) -> Array:
             own, other = [self._if_used(xp, self._half(xp, w, half), half) for w in combiner[:2]]
             other = self._if_used(xp, other, 1 - half)  # A guard is heard, but sends nothing.
-            weights = xp.stack([own, other] if half == 0 else [other, own], axis=5)
-            weights = xp.permute_dims(xp.astype(weights, h.dtype), (0, 1, 3, 4, 2, 5))
-            weighted = weights[..., None] * both
-            return xp.reshape(weighted, (*xp.shape(weighted)[:5], 2 * h.shape[5]))
+            ordered = xp.stack([own, other] if half == 0 else [other, own], axis=5)
+            return xp.permute_dims(xp.astype(ordered, h.dtype), (0, 1, 3, 4, 2, 5))
 
-        return xp.concat([rows(0), rows(1)], axis=4)
+        # TensorFlow broadcasts slowly over many axes, so the product is of flattened arrays.
+        factors = xp.concat([weights(0), weights(1)], axis=4)
+        column, pairs = xp.reshape(factors, (-1, 1)), self._halves.shape[1]
+        repeated = xp.broadcast_to(column, (xp.shape(column)[0], antennas))
+        size = pairs * 4 * users * antennas
+        repeated = xp.reshape(repeated, (*xp.shape(factors)[:3], size))
+        rows = repeated * xp.reshape(both, (*xp.shape(h)[:3], size))
+        return xp.reshape(rows, (*xp.shape(rows)[:3], pairs, 2 * users, 2 * antennas))
 
     def _unfold(self, xp: Namespace, values: Array) -> Array:
         size = values.shape[2] // 2
