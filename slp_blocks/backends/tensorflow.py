@@ -20,7 +20,7 @@ erfc = tf.math.erfc
 conj, imag, log, real = tf.math.conj, tf.math.imag, tf.math.log, tf.math.real
 all, any, max = tf.reduce_all, tf.reduce_any, tf.reduce_max
 mean, sum, argmax = tf.reduce_mean, tf.reduce_sum, tf.argmax
-broadcast_to, concat, reshape, stack = tf.broadcast_to, tf.concat, tf.reshape, tf.stack
+broadcast_to, concat, reshape = tf.broadcast_to, tf.concat, tf.reshape
 matrix_transpose, permute_dims = tf.linalg.matrix_transpose, tf.transpose
 ones_like, zeros_like, stop_gradient = tf.ones_like, tf.zeros_like, tf.stop_gradient
 fft, floor, sort = tf.signal.fft, tf.floor, tf.sort
@@ -43,6 +43,14 @@ def arange(stop: int, like: Any) -> Any:
 def shape(x: Any) -> tuple[Any, ...]:
     """Python integers where the size is known while tracing, scalar tensors elsewhere."""
     return tuple([tf.shape(x)[i] if n is None else n for i, n in enumerate(x.shape)])
+
+
+def stack(arrays: Sequence[Any], axis: int = 0) -> Any:
+    joined = tf.stack(arrays)
+    rank = len(joined.shape)
+    if axis not in (-1, rank - 1):
+        return tf.stack(arrays, axis)
+    return tf.transpose(joined, [*range(1, rank), 0])  # Pack would copy one number at a time.
 
 
 def where(condition: Any, x: Any, y: Any) -> Any:

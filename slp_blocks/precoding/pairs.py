@@ -45,9 +45,9 @@ class Pairs:
         """
         carriers, users, antennas = h.shape[3:]
         first_rows = self._halves.T[:, None] * (users if carriers > 1 else 0)
-        index = xp.asarray(first_rows + np.arange(2 * users)[:, None] % users, h)
+        index = xp.asarray((first_rows + np.arange(2 * users)[:, None] % users).ravel(), h)
         flat = xp.reshape(h, (*xp.shape(h)[:3], carriers * users, antennas))
-        both = xp.take(flat, index, axis=3)  # [B, G, S, pairs, 2 K, 2, M]
+        both = xp.take(flat, index, axis=3)  # For each pair and row, h on both subcarriers.
 
         def weights(half: int) -> Array:
             own, other = [self._if_used(xp, self._half(xp, w, half), half) for w in combiner[:2]]
