@@ -28,7 +28,7 @@ class Case(NamedTuple):
     design: str
     constellation: str
     users: int = 4
-    spread_db: float = 0.0  #: from the weakest user's mean gain to the strongest one's
+    spread_db: float = 0  #: from the weakest user's mean gain to the strongest one's
     pilot_symbols: tuple[int, ...] = (2, 11)
 
 

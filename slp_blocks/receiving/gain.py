@@ -39,7 +39,7 @@ class GainLearner:
         size = folded.shape[1] or 0  # A graph may not know it yet.
         table = self._table(LONG if size >= LONG * self.folding.axes else SHORTEST)
         kept = size if 0 < size < QUANTILES else QUANTILES
-        samples = xp.sum(xp.ones_like(folded[:1]), axis=1)
+        samples = xp.astype(xp.asarray(xp.shape(folded)[1], folded), xp.float32)
         places = (xp.astype(xp.arange(kept, folded), xp.float32) + 0.5) * (samples / kept)
         u = xp.take(xp.sort(folded, axis=1), xp.astype(places, xp.int64), axis=1)
 

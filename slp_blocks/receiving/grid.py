@@ -91,10 +91,11 @@ class GridReceiver:
 
         gain, no_eff = self._gain(xp, self._heard(xp, front, paired))
         no_eff = xp.clip(no_eff, MIN_NO_EFF, UNHEARD_NO_EFF)
+        heard = xp.any(front.z != 0, axis=(2, 3))
         if not xp.is_eager():
-            valid = xp.all(front.valid, axis=(2, 3)) & xp.all(finite, axis=(2, 3))
-            gain = xp.where(valid[..., None, None], gain, 0.0)
-            no_eff = xp.where(valid[..., None, None], no_eff, UNHEARD_NO_EFF)
+            heard = heard & xp.all(front.valid, axis=(2, 3)) & xp.all(finite, axis=(2, 3))
+        gain = xp.where(heard[..., None, None], gain, 0.0)
+        no_eff = xp.where(heard[..., None, None], no_eff, UNHEARD_NO_EFF)
         dtype = real_dtype(xp, y)
         s_hat = front.z * xp.astype(xp.astype(gain, dtype), y.dtype)
 

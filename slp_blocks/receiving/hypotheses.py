@@ -75,12 +75,10 @@ def _distributions(name: str, overshoots: tuple[Shape, ...]) -> tuple[Array, Arr
     """a / σ [N], the distribution functions [N, overshoots, G] for σ = 1, and their abscissae."""
     folding, uniform = Folding(geometry(name)), _rule(10)
     # Steps of 0.1 in the root of the SNR, which widen to 0.4 where least squares takes over.
-    ratios = [0.05 / folding.extent]
-    while ratios[-1] < CLEAN:
-        ratios.append(
-            ratios[-1] + max(0.1 / folding.extent, min(0.06 * ratios[-1], 0.2 / folding.levels))
-        )
-    ratios = np.array(ratios)
+    found = [0.05 / folding.extent]
+    while (last := found[-1]) < CLEAN:
+        found.append(last + max(0.1 / folding.extent, min(0.06 * last, 0.2 / folding.levels)))
+    ratios = np.array(found)
     abscissae = np.append(0, np.geomspace(1e-3, 1e4, 4000))
     noise = ndtri(uniform[8:]).astype(np.float32)[:, None]
     below = np.empty((len(ratios), len(overshoots), len(abscissae)))
@@ -116,6 +114,7 @@ def _matched(name: str, overshoot: Shape) -> Array:
     if not (overshoot.share or overshoot.twin):
         return np.ones((2, len(MATCHED)))
     sides = [_distances(folding, overshoot, part) for part in (uniform[:4], uniform[4:8])]
+    points: Array
     if folding.sectors:
         turns = np.exp(2j * np.pi * np.arange(folding.sectors) / folding.sectors)
         sent = complex(*folding.unfold(1.0, 1.0))

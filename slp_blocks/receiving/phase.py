@@ -40,8 +40,8 @@ class PhaseLearner:
         basis = cosines(carriers, FREQUENCY_MODES)
         spacing = carriers / has_pilot.sum(axis=2).max()
         pulsation = np.pi * np.arange(basis.shape[1]) / carriers
-        gains = [pulsation == 0] + [np.exp(-((pulsation * spacing * w) ** 2) / 2) for w in WINDOWS]
-        gains = np.array(gains)[:, None, :]
+        windows = [np.exp(-((pulsation * spacing * w) ** 2) / 2) for w in WINDOWS]
+        gains = np.array([pulsation == 0, *windows])[:, None, :]
         self._tables = [np.asarray(t, np.float32) for t in (basis, gains, gains @ basis.T**2)]
         # After no phase: for each window, one phase for all pilot symbols, then one for each.
         varying = np.array([0, 0, 1, 1, 1, 1])
