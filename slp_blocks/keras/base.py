@@ -145,6 +145,8 @@ class RandomLayer(Layer):
         refuse_variable("seed", seed, "Give a whole number.")
         super().__init__({**settings, "seed": seed}, **kwargs)
         self.seed_generator = keras.random.SeedGenerator(seed)
+        if keras.backend.backend() == "tensorflow":
+            self._seed_state = self.seed_generator.state.value  # For tf.saved_model.save to find.
 
     def _normal(self, shape: tuple[Any, ...]) -> Array:
         return keras.random.normal(shape, dtype=self._real, seed=self.seed_generator)

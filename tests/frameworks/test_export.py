@@ -57,6 +57,9 @@ def export_with_tensorflow(folder):
     model = keras.Model([s, h, jam], layer(s, h, 1.0, jam).x)
     model.export(folder / "keras", verbose=False)
 
+    noisy = keras.Model([s, h], layers.Channel(seed=1)(s, h[:, :, :3], 1.0))
+    tf.saved_model.save(noisy, str(folder / "noisy"))
+
     module = tf.Module()
     module.block = Precoder("pw-slp", "qpsk", power=40.0)
     specs = [tf.TensorSpec((None, *array.shape[1:]), array.dtype) for array in INPUTS]
