@@ -17,8 +17,8 @@ from studies.search import STEP, Need, need
 LINK = tomllib.loads((FLOWGRAPHS / "which_precoder/link.toml").read_text())
 #: By the number of users. With spare antennas, the draws differ less.
 CODED_DRAWS = {8: 1000, 4: 500}
-MAIN = ("rzf", "pw-blp", "pw-slp", "pw-ci-mmse", "quiet-blp", "quiet-axis", "quiet-ci-mmse")
-FEW = ("pw-blp", "pw-slp", "pw-ci-mmse", "quiet-blp", "quiet-axis")
+FEW = ("pw-blp", "pw-slp", "pw-ci-mmse", "quiet-blp")
+MAIN = ("rzf", *FEW, "quiet-axis")
 #: By the bits in a symbol.
 COMPLEX, REAL = {1: "bpsk", 2: "qpsk", 4: "16qam"}, {1: "bpsk", 2: "4pam", 4: "16pam"}
 #: The bits in a symbol, and the information bits among them if there is a code.
@@ -34,9 +34,10 @@ def flowgraph(
     users: int = 8,
     impropriety: float = 1.0,
     csi_aware: bool = False,
+    real: bool = False,
     **estimation: Any,
 ) -> dict[str, Any]:
-    modulation = (REAL if design.startswith("quiet") else COMPLEX)[bits]
+    modulation = (REAL if real or design.startswith("quiet") else COMPLEX)[bits]
     graph = {
         "block_length": LINK["block_length"],
         "precoder": {"design": design, "modulation": modulation, "csi_aware": csi_aware},
@@ -95,6 +96,7 @@ def sizes_and_rates() -> None:
             axes.plot(rates, powers, dashes, color=colour, marker=marker, mfc="none", label=name)
         axes.plot(rates, limit, ":", color=COLOURS[-1], lw=2, label="sum capacity")
         axes.set(title=f"{users} users, 8 antennas", xlabel="Information bits per symbol and user")
+        axes.set_xticks(rates)
     figure.axes[0].set_ylabel("Power for 10 % outage (dB)")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
     (folder := RESULTS / "which_precoder").mkdir(parents=True, exist_ok=True)
@@ -103,10 +105,12 @@ def sizes_and_rates() -> None:
 
 
 def every_design() -> None:
+    curves = [(name, False) for name in slp.designs()] + [("robust-blp", True), ("pw-blp", True)]
     lines = {}
-    for name in sorted(slp.designs(), key=lambda name: -power(name).power_db):
-        peak = f"{power(name).row['papr_db']:.1f}"
-        lines[f"`{name}`"] = [power(name), power(name, rate=1.0), peak]
+    for name, real in sorted(curves, key=lambda c: -power(c[0], real=c[1]).power_db):
+        uncoded, coded = [power(name, rate=rate, real=real) for rate in (None, 1.0)]
+        label = f"`{name}`" + (" with 4-PAM" if real else "")
+        lines[label] = [uncoded, coded, f"{uncoded.row['papr_db']:.1f}"]
     show(["8×8, 2 bits", "Uncoded", "Rate ½", "Peak over mean"], lines)
 
 
