@@ -35,6 +35,8 @@ class Layer(keras.layers.Layer):
     ``settings`` are the subclass's arguments. Those that are variables become its weights.
     """
 
+    trainable: bool
+
     def __init__(self, settings: dict[str, Any], **kwargs: Any) -> None:
         super().__init__(**kwargs)
         # Keras would round NumPy input to float32, and refuse a plain number for ``no``.

@@ -35,7 +35,7 @@ def shared_variables() -> dict[int, Any]:
 
 def models_being_loaded() -> list[Any]:
     """The model whose weights are being read, and those that hold it."""
-    found = {}
+    found: dict[int, Any] = {}
     for frame, in_keras in _callers():
         if in_keras and frame.f_globals["__name__"].startswith("keras.src.saving."):
             found |= {id(v): v for v in frame.f_locals.values() if isinstance(v, keras.Model)}
