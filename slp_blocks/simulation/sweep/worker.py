@@ -46,8 +46,8 @@ def work(version: str, parcel: bytes) -> list[Array]:
     import numba
 
     _require("slp-blocks", __version__, version)
+    numba.set_num_threads(1)  # First, since it resets OpenMP's thread count.
     _one_thread()
-    numba.set_num_threads(1)
     jobs, plug_ins, on_client = pickle.loads(parcel)
     for package, here in needs(jobs, plug_ins).items():
         _require(package, here, on_client[package])

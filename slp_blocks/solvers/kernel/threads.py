@@ -23,12 +23,21 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "slp-blocks")
 
 
+def _threads() -> int:
+    """Asking would start Numba's OpenMP layer, which resets torch's thread count to all cores."""
+    try:
+        numba.threading_layer()
+    except ValueError:  # Not started, so nobody has called set_num_threads.
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
+
+
 def spread(kernel: Callable[..., None], count: int, cost: int, *arguments: object) -> None:
     """Calls ``kernel(start, stop, *arguments)`` on pieces of ``count`` items of ``cost`` each."""
     if count == 0:
         return
     pieces = min(count, count * cost // MIN_WORK)
-    threads = min(pieces, numba.get_num_threads()) if pieces > 1 else 1
+    threads = min(pieces, _threads()) if pieces > 1 else 1
     if threads == 1:
         kernel(0, count, *arguments)
         return
