@@ -94,6 +94,8 @@ _PASSING_TWINS = (
     *[Shape(0.04, 0.25, 0.5, 4.0, 0.15, 0.5, twin) for twin in _TWINS],
     *[Shape(0.03, 0.4, 2.0, 8.0, 0.15, 0.5, twin) for twin in _TWINS],
 )
+#: A few strong interferers blur QAM's levels with lighter tails than Gaussian noise would.
+_BOUNDED = (Shape(0.25, twin=1.0),)
 
 # The figures for interference span Rayleigh channels with 4 to 8 users on 8 antennas.
 _PRIORS = {
@@ -113,6 +115,8 @@ def prior(design: designs.Design, geometry: Geometry) -> Prior:
     if geometry.order <= 2**geometry.axes and design.criterion in _REGULARISED:
         twins = _PASSING_TWINS if found.overshoots else _LINEAR_TWINS
         found = found._replace(shapes=found.shapes + twins)
+    elif design.criterion in (designs.MMSE, designs.RZF) and not geometry.real:
+        found = found._replace(shapes=found.shapes + _BOUNDED)
     if geometry.levels.max() > 3:  # Few samples overshoot, and each shape costs a large table.
         found = found._replace(shapes=found.shapes[::2])
     if design.criterion not in (designs.MMSE, designs.CI_MMSE):
