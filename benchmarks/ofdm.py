@@ -62,6 +62,7 @@ def ours(
 def rows() -> list[Row]:
     """Per resource element."""
     found = []
+    tf.get_logger().setLevel("ERROR")  # It takes the cases for one function traced too often.
     for jit, mode, cases in (
         (False, "Graph", _GRAPH_CASES),
         (True, "XLA", {name: _GRAPH_CASES[name] for name in ("`pw-slp`", "`pw-blp`")}),

@@ -31,7 +31,7 @@ def solve(problem: Problem) -> Solution:
     cost = 2 * axes * users * antennas
     spread(kernel, blocks * length, cost, inputs, (either(solution.x), *per_vector))
     if solution.status.any():
-        block, time = np.nonzero(solution.status == OFF_CONSTELLATION)
+        block, time = np.divmod(np.flatnonzero(solution.status == OFF_CONSTELLATION), length)
         solution.x[block, :, time] = 0
         for field in (solution.power, solution.lift, solution.tight):
             field[block, time] = 0
@@ -43,7 +43,7 @@ def solve(problem: Problem) -> Solution:
 def solve_carefully(problem: Problem, solution: Solution, chosen: Array) -> None:
     """Fills in the vectors of ``solution`` where ``chosen`` [B, T] is set."""
     h, whitener, sides, ridge, symbols, regions, budget = problem
-    block, time = np.nonzero(chosen)
+    block, time = np.divmod(np.flatnonzero(chosen), chosen.shape[1])  # Quicker than nonzero.
     used, place = np.unique(block, return_inverse=True)
     whitener = [entry[used] for entry in whitener]
     channel = real_channel(xp, h[used], whitener, regions.movable.shape[1])

@@ -108,6 +108,7 @@ def _read(arrays: Array, shape: Array, first: int, bundle: Bundle) -> None:
 
 @helper
 def _whiten(bundle: Bundle, users: int, antennas: int, axes: int, ridge: Array) -> None:
+    """Builds E, and scales the given whiteners to match."""
     given, width = bundle.given, 2 * antennas
     for k in range(users):
         strength, stretch, w = zeros(), zeros(), users * width + 4 * k
@@ -123,6 +124,8 @@ def _whiten(bundle: Bundle, users: int, antennas: int, axes: int, ridge: Array) 
         put(bundle.users, ABSENT, k, absent)
         for d in range(axes):
             a, b = scale * get(given, 0, w + 2 * d), scale * get(given, 0, w + 2 * d + 1)
+            put(given, 0, w + 2 * d, a)
+            put(given, 0, w + 2 * d + 1, b)
             for c in range(0, width, 2):
                 re, im = get(given, 0, k * width + c), get(given, 0, k * width + c + 1)
                 put(bundle.channel, d * users + k, c, a * re + b * im)
@@ -130,16 +133,38 @@ def _whiten(bundle: Bundle, users: int, antennas: int, axes: int, ridge: Array) 
 
 
 @helper
-def _gram(a: Array, top: int, size: int, width: int, triangular: bool, out: Array) -> None:
-    """A Aᵀ for ``size`` rows from ``top``: its lower half, or all for an upper ``triangular`` A."""
+def _channel_gram(bundle: Bundle, users: int, antennas: int, axes: int) -> None:
+    """The lower half of E Eᵀ, from h hᴴ turned by the whiteners: half the products."""
+    given, width, out = bundle.given, 2 * antennas, bundle.factor
+    for k in range(users):
+        for j in range(k + 1):
+            rr = ii = ir = ri = zeros()
+            for c in range(0, width, 2):
+                re, im = get(given, 0, k * width + c), get(given, 0, k * width + c + 1)
+                other_re, other_im = get(given, 0, j * width + c), get(given, 0, j * width + c + 1)
+                rr, ii = rr + re * other_re, ii + im * other_im
+                ir, ri = ir + im * other_re, ri + re * other_im
+            re, im = rr + ii, ir - ri
+            for d in range(axes):
+                w = users * width + 4 * k + 2 * d
+                a, b = get(given, 0, w), get(given, 0, w + 1)
+                first, second = a * re + b * im, b * re - a * im
+                for e in range(axes):
+                    w, row, column = users * width + 4 * j + 2 * e, d * users + k, e * users + j
+                    value = first * get(given, 0, w) + second * get(given, 0, w + 1)
+                    put(out, max(row, column), min(row, column), value)
+
+
+@helper
+def _finish(a: Array, size: int, out: Array) -> None:
+    """V = L⁻ᵀ L⁻¹."""
     for j in range(size):
         for i in range(j, size, TILE):
-            sums = dots(a, top + i, a, (top + j) * a.shape[1], LANES, i * triangular, width)
+            sums = dots(a, size + i, a, (size + j) * a.shape[1], LANES, i, size)
             for r in range(TILE):
                 if i + r < size:
                     put(out, i + r, j, sums[r])
-                    if triangular:
-                        put(out, j, i + r, sums[r])
+                    put(out, j, i + r, sums[r])
 
 
 @helper
@@ -169,14 +194,14 @@ def invert(arrays: Array, shape: Array, first: int, extra: float, bundle: Bundle
     _read(arrays, shape, first, bundle)
     ridge = get(bundle.given, 0, users * (2 * antennas + 4))
     _whiten(bundle, users, antennas, axes, ridge)
-    _gram(bundle.channel, 0, size, 2 * antennas, False, a)
+    _channel_gram(bundle, users, antennas, axes)
     for k in range(users):
         scale = get(bundle.users, SCALE, k)
         loading = ridge * scale * scale + get(bundle.users, ABSENT, k)
         for j in range(k, size, users):
             put(a, j, j, get(a, j, j) * (1.0 + extra) + loading)
     _factorise(a, size)
-    _gram(a, size, size, size, True, bundle.inverse)
+    _finish(a, size, bundle.inverse)
     trace = zeros()
     for j in range(size):
         trace = trace + get(bundle.inverse, j, j)

@@ -10,7 +10,7 @@ from .simd import item
 
 def plain(array: Array) -> Array:
     """Contiguous and read-only, so that Numba sees one type and compiles once."""
-    view = np.require(array, requirements="CA").view()
+    view = np.require(array, requirements=("C", "A")).view()
     view.flags.writeable = False
     return view
 
