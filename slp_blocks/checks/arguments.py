@@ -76,7 +76,9 @@ def require_noise(xp: Namespace, no: Array) -> Array:
 def number(name: str, value: Any, good: Callable[[float], bool], rule: str) -> float:
     """``value`` as a float, if it is one finite real number that is ``good``."""
     single = value
-    if not isinstance(value, numbers.Real) and getattr(value, "shape", None) == ():
+    if isinstance(value, np.generic):  # In single precision, the bound below would be infinite.
+        single = value.item()
+    elif not isinstance(value, numbers.Real) and getattr(value, "shape", None) == ():
         refuse_variable(name, value, "Give a plain number.")
         single = namespace(value).to_numpy(value).item()
     real = isinstance(single, numbers.Real) and not isinstance(single, bool)

@@ -25,6 +25,7 @@ def changed(array, index, value):
         ("pw-slp", "qpsk", {"solver": "cvx"}, r"solver = 'cvx' .* Did you mean 'cvxpy'"),
         ("pw-slp", "qpsk", {"power": -3}, r"power = -3 .* not dB"),
         ("pw-slp", "qpsk", {"power": np.nan}, r"power = nan must be"),
+        ("pw-slp", "qpsk", {"power": np.float32("inf")}, r"power = .*inf.* must be"),
         ("pw-slp", "qpsk", {"margin": -1}, r"margin = -1.* at least 0"),
         ("pw-slp", "16qam", {"margin": [[1, 2]]}, r"margin has shape \(1, 2\)"),
         ("pw-slp", "qpsk", {"confidence": 80}, r"confidence = 80.* such as 0.8"),
