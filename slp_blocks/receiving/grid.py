@@ -180,7 +180,8 @@ class GridReceiver:
         spread = xp.sqrt(assumed.xx)
         if self._design.view is views.non_circular:
             entries = xp.stack([assumed.xx, assumed.xy, assumed.yy], axis=4)[..., None]
-            spreads = xp.sqrt(xp.sum(entries * xp.asarray(shape.quadratic, entries), axis=4))
+            forms = xp.asarray(np.transpose(shape.quadratic), entries)  # [3, directions]
+            spreads = xp.sqrt(xp.sum(entries * forms, axis=4))
             spread = xp.mean(spreads, axis=4) if shape.psk else xp.max(spreads, axis=4)
         spread = xp.where(spread > 0, spread, 1.0)
         follows = self._design.criterion in _LEVEL_FOLLOWS_NOISE

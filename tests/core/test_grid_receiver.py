@@ -70,6 +70,7 @@ def test_every_design_is_received(design):
         ("quiet-axis", "4pam", 0, {"spread_db": 30}),
         ("pw-slp", "16qam", 18, {}),
         ("zf", "16qam", 24, {}),
+        ("nc-slp", "qpsk", 14, {}),
     ],
 )
 def test_it_loses_less_than_half_a_db(design, name, power_db, options):
