@@ -111,3 +111,18 @@ def slow(s, h, no, jam, constellation, *, power):
     bar, table = book.cells[1].outputs
     assert bar["data"]["text/html"] == ""
     assert table["data"]["text/html"].count("<td>my-zf</td>") == 2
+
+
+def test_an_argument_named_like_one_of_ours_keeps_its_own_meaning(monkeypatch):
+    monkeypatch.setitem(DESIGNS, "namesake", None)
+    given = set()
+
+    @slp.design("namesake")
+    def namesake(s, h, no, jam, constellation, *, margin, solver="first"):
+        given.add((margin, solver))
+        return s
+
+    link = {"blocks": 1, "precoder": {"design": "namesake"}, "channel": {"users": 1}}
+    link["sweep"] = {"precoder.margin": [-1, 2]}
+    slp.simulate(link, overrides={"precoder.solver": "mine"}, engine="numpy", progress=False)
+    assert given == {(-1, "mine"), (2, "mine")}

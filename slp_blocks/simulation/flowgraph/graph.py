@@ -46,10 +46,10 @@ def _swept_as(graph: Table, path: str) -> list[str]:
 
 def _set(graph: Table, path: str, value: Any) -> None:
     bare = path.removeprefix("sweep.")
-    key, swept = schema.lookup(bare, value), _swept_as(graph, bare)
+    key, swept = schema.lookup(bare, value, graph["precoder"]), _swept_as(graph, bare)
     if bare != path or swept:  # The sweep would otherwise win silently.
         graph["sweep"] = {k: v for k, v in graph["sweep"].items() if k == bare or k not in swept}
-        graph["sweep"][bare] = schema.sweep_values(bare, value)
+        graph["sweep"][bare] = schema.sweep_values(bare, value, graph["precoder"])
     else:
         override(graph, path, key.convert(path, value))
 

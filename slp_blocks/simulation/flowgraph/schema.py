@@ -153,7 +153,12 @@ def _precoder_keys(table: Table) -> dict[str, Key]:
     return TABLES["precoder"] | _parameters(design)
 
 
-def lookup(path: str, value: Any) -> Key:
+def lookup(path: str, value: Any, precoders: list[Table]) -> Key:
+    """A key that only the plug-ins among ``precoders`` take is theirs, whatever its name."""
+    used, name = [find(t["design"]) for t in precoders if "design" in t], path.partition(".")[2]
+    takers = [design for design in used if name in design.arguments]
+    if path.startswith("precoder.") and takers and all(name in _parameters(d) for d in takers):
+        return ANYTHING
     keys = dict(KEYS)
     if path not in keys and path.startswith("precoder."):
         for design in designs():
@@ -190,8 +195,8 @@ def _flat(prefix: str, value: Any) -> list[tuple[str, Any]]:
     return [pair for k, v in value.items() for pair in _flat(f"{prefix}.{k}".lstrip("."), v)]
 
 
-def sweep_values(path: str, values: Any) -> list[Any]:
-    key, values = lookup(path, values), values if isinstance(values, list) else [values]
+def sweep_values(path: str, values: Any, precoders: list[Table]) -> list[Any]:
+    key, values = lookup(path, values, precoders), values if isinstance(values, list) else [values]
     if not key.numeric:
         remedy = suggest(path, [name for name, key in KEYS.items() if key.numeric])
         raise ValueError(f"sweep.{path} = {values!r:.60} cannot be swept. {remedy}")
@@ -214,7 +219,7 @@ def normalize(raw: Table) -> Table:
             raise ValueError(f"{name} = {given!r:.60} must be a table. Write [{name}], then keys.")
         if name == "sweep":
             pairs = _flat("", tables[0])
-            graph[name] = {path: sweep_values(path, values) for path, values in pairs}
+            graph[name] = {p: sweep_values(p, values, graph["precoder"]) for p, values in pairs}
             if len(graph[name]) < len(pairs):
                 raise ValueError(f"sweep has a key twice, among {[p for p, _ in pairs]}. Keep one.")
         elif name == "precoder":
