@@ -3,16 +3,20 @@
 import importlib
 import importlib.util
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ..signals.designs import check_name, find, register
 from .fingerprint import digest
 
-__all__ = ["design", "fingerprint", "load", "register"]
+__all__ = ["design", "fingerprint", "load", "register", "running"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: From a plug-in's hash after a run to the one that it had before.
+_BEFORE_RUN: dict[str, str] = {}
 
 
 def design(name: str) -> Callable[[Function], Function]:
@@ -82,4 +86,19 @@ def _run_file(path: Path) -> None:
 def fingerprint(name: str) -> str | None:
     """A hash that changes with what the plug-in ``name`` computes. None for a built-in design."""
     function = find(name).function
-    return None if function is None else digest(function)
+    if function is None:
+        return None
+    found = digest(function)
+    return _BEFORE_RUN.get(found, found)
+
+
+@contextmanager
+def running(fingerprints: Mapping[str, str]) -> Iterator[None]:
+    """What these plug-ins change by themselves meanwhile, such as a cache, counts as no edit."""
+    functions = {name: find(name).function for name in fingerprints}
+    try:
+        yield
+    finally:
+        for name, function in functions.items():
+            assert function is not None
+            _BEFORE_RUN[digest(function)] = fingerprints[name]

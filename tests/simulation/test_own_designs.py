@@ -126,3 +126,29 @@ def test_an_argument_named_like_one_of_ours_keeps_its_own_meaning(monkeypatch):
     link["sweep"] = {"precoder.margin": [-1, 2]}
     slp.simulate(link, overrides={"precoder.solver": "mine"}, engine="numpy", progress=False)
     assert given == {(-1, "mine"), (2, "mine")}
+
+
+def test_what_a_plug_in_changes_by_itself_is_no_edit(tmp_path, monkeypatch):
+    monkeypatch.setitem(DESIGNS, "counting", None)
+    state = {"calls": 0, "gain": 1}
+
+    @slp.design("counting")
+    def counting(s, h, no, jam, constellation):
+        state["calls"] += 1
+        if state["calls"] == 2:
+            raise KeyboardInterrupt
+        return state["gain"] * s
+
+    link = {"blocks": 1, "precoder": {"design": "counting"}, "channel": {"users": 1}}
+    link["sweep"] = {"channel.no_db": [0, 1, 2]}
+
+    def run():
+        return slp.simulate(link, out=tmp_path, engine="numpy", progress=False)
+
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    assert len(run().rows) == 3
+    assert state["calls"] == 4
+    state["gain"] = 2
+    with pytest.raises(ValueError, match="'counting' has changed"):
+        run()

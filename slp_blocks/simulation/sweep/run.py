@@ -9,6 +9,7 @@ from typing import Any
 
 from ...checks.arguments import count
 from ...checks.errors import choose
+from ...precoding import plug_ins
 from ..flowgraph.graph import load
 from ..link import chain, engines
 from ..report import planned, record
@@ -115,7 +116,7 @@ def simulate(
     from ..report import plots
 
     folder, origin = Path(out).expanduser(), origins(rows, h)
-    with locked(folder):
+    with locked(folder), plug_ins.running(origin.get("plugins", {})):
         checkpoint = Checkpoint(folder, graph, origin, rows)
         if engine == "auto":
             engine = checkpoint.engine or engines.default_engine()
