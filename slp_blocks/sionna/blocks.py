@@ -10,7 +10,7 @@ from ..precoding.method import Method
 from ..precoding.task import Precoded
 from ..receiving.equalizer import equalize
 from ..signals import constellations
-from .framework import phy, xp
+from .framework import as_written, phy, xp
 
 
 def constellation(name: str, precision: str | None = None, **kwargs: Any) -> Any:
@@ -51,6 +51,7 @@ class Precoder(DesignBlock):
     ) -> None:
         super().__init__(design, constellation, precision=precision, **arguments)
 
+    @as_written
     def call(
         self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
     ) -> Precoded:
@@ -60,5 +61,6 @@ class Precoder(DesignBlock):
 class Equalizer(Block):
     """Called as ``(y, rx)``, it applies a precoder's ``rx``. See :func:`slp_blocks.equalize`."""
 
+    @as_written
     def call(self, y: Array, rx: Array) -> Array:
         return equalize(self._complex("y", y), rx)

@@ -1,7 +1,8 @@
 """Finds Sionna, and holds the little that differs between version 1 and version 2."""
 
 import importlib.util
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 from ..backends import Array
 
@@ -28,7 +29,18 @@ try:
 except ImportError as error:
     raise ImportError(f"slp_blocks.sionna cannot use this Sionna: {error}. {_REMEDY}") from error
 
-__all__ = ["normal", "phy", "xp"]
+__all__ = ["as_written", "normal", "phy", "xp"]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def as_written(function: Function) -> Function:
+    """Keeps AutoGraph out. Our code never branches on a tensor, and rewriting it takes seconds."""
+    if ON_TORCH:
+        return function
+    import tensorflow as tf
+
+    return cast(Function, tf.autograph.experimental.do_not_convert(function))
 
 
 def normal(block: Any, shape: tuple[Any, ...]) -> Array:

@@ -8,7 +8,7 @@ from ..signals.jammer import add_jamming, check_jammer, improper_covariance, jam
 from ..signals.silence import estimate_grid_jammer
 from ..signals.time_jammer import TimeJammer, Timing
 from .blocks import Block
-from .framework import normal, phy, xp
+from .framework import as_written, normal, phy, xp
 
 _USERS = "batch, num_rx, num_rx_ant"
 _GRID = f"[{_USERS}, num_ofdm_symbols, fft_size]"
@@ -60,6 +60,7 @@ class ImproperJammer(Block):
         q = improper_covariance(settings["impropriety"], settings["angle"])
         return sizes, settings["power"], q
 
+    @as_written
     def covariance(self, h_jam: Array) -> Array:
         """``jam`` for a precoder: the shape of ``h_jam`` and the settings, followed by [2, 2]."""
         h_jam = self._complex("h_jam", h_jam)
@@ -73,6 +74,7 @@ class ImproperJammer(Block):
         _, power, q = self._on_grid(h_jam=h_jam)
         return jammer_covariance(h_jam[..., None], power, q)[..., 0, :, :]
 
+    @as_written
     def call(self, y: Array, h_jam: Array) -> Array:
         y, h_jam = self._complex("y", y), self._complex("h_jam", h_jam)
         if not self._ofdm:
@@ -173,6 +175,7 @@ class TimeDomainJammer(Block):
             )
         return h_jam
 
+    @as_written
     def covariance(self, h_jam: Array) -> Array:
         """``jam``: the exact covariance of (Re Y[n], Im Y[n], Re Y[−n], Im Y[−n]) after the FFT.
 
@@ -181,6 +184,7 @@ class TimeDomainJammer(Block):
         """
         return self._jammer().covariance(self._taps(h_jam))
 
+    @as_written
     def call(self, y: Array, h_jam: Array) -> Array:
         y, h_jam, timing = self._complex("y", y), self._taps(h_jam), self._timing
         rank = len(y.shape)

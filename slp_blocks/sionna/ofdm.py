@@ -6,6 +6,7 @@ from ..backends import Array
 from ..precoding.grid import GridPrecoder
 from ..precoding.task import Precoded
 from .blocks import DesignBlock
+from .framework import as_written
 from .layout import Layout
 
 
@@ -46,6 +47,7 @@ class OFDMPrecoder(DesignBlock):
         self._layout = Layout("OFDMPrecoder", resource_grid, stream_management)
         self._grid = GridPrecoder(self._method, self._layout.grid, pilots)
 
+    @as_written
     def call(
         self, x: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
     ) -> Precoded:

@@ -8,7 +8,7 @@ from ..backends import Array
 from ..receiving.grid import GridReceiver
 from ..receiving.receiver import receiver
 from .blocks import Block
-from .framework import xp
+from .framework import as_written, xp
 from .layout import Layout
 
 
@@ -21,6 +21,7 @@ class Receiver(Block):
         super().__init__(precision=precision, **kwargs)
         self._receiver = receiver(design, constellation)
 
+    @as_written
     def call(self, y: Array, no: Array, jam: Array = None) -> tuple[Array, Array]:
         return self._receiver(self._complex("y", y), no, jam)
 
@@ -56,6 +57,7 @@ class OFDMReceiver(Block):
             is_data.size,
         )
 
+    @as_written
     def call(self, y: Array, no: Array, jam: Array = None) -> tuple[Array, Array]:
         layout, y = self._layout, self._complex("y", y)
         layout.check("y", y, (None, *layout.received), exact=5)
