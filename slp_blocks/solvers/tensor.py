@@ -84,10 +84,13 @@ def _without_offsets(sides: Sides) -> Array:
 
 
 def _solve(
-    sides: Sides, ridge: Array, extra: Array, lift: Array, budget: Array, wanted: Array
+    sides: Sides, ridge: Array, extra: Array, lift: Array, lifts: Array, wanted: Array
 ) -> tuple[Array, ...]:
-    """Returns whether the KKT conditions hold, x, δ and the tight sides, where ``wanted``."""
-    xp = sides.xp
+    """Returns whether the KKT conditions hold, x, δ and the tight sides, where ``wanted``.
+
+    δ starts at ``lift``, and moves to spend the problem's budget only if ``lifts`` is set.
+    """
+    xp, budget = sides.xp, sides.problem.budget
     eye = identity(xp, sides.gram.shape[-1], ridge)
 
     def largest(values: Array) -> Array:
@@ -104,7 +107,8 @@ def _solve(
             change = (xp.sqrt(budget) - norm) * norm / xp.where(rate > 0, rate, 1.0)
             # Without offsets, x = 0 at δ = 0 would pass for a solution.
             floor = 1e-3 * lift * _without_offsets(sides)
-            lift = xp.where(live, floor + xp.clip(lift + change - floor, 0.0, None), lift)
+            moved = floor + xp.clip(lift + change - floor, 0.0, None)
+            lift = xp.where(live & lifts, moved, lift)
         b = sides.offsets + lift * sides.slope
         residual = sides.to_sides(x @ xp.matrix_transpose(sides.channel) + ridge * pull) - b
         error = largest(xp.where(diagonal < 0, xp.abs(residual), -residual))
@@ -144,25 +148,22 @@ def solve(xp: Namespace, problem: Problem) -> Solution:
     if problem.budget is not None:  # Without offsets, δ = 0 would send nothing and show no slope.
         steepest = xp.max(sides.slope, axis=2, keepdims=True)
         least = _without_offsets(sides) / xp.where(steepest > 0, steepest, 1.0)
-    extras = xp.asarray(EXTRA_RIDGES, least)
+    # The best effort is the last attempt, so that a compiler meets the solver only once.
+    extras = xp.asarray((*EXTRA_RIDGES, 0.0), least)
 
-    def attempt(n: Array, *old: Array) -> list[Array]:
-        wanted = ~old[0]
+    def attempt(n: Array, solved: Array, x: Array, *rest: Array) -> list[Array]:
+        exact = n < len(EXTRA_RIDGES)
+        ridge = sides.ridge + xp.astype(~exact, xp.float64) * BEST_EFFORT_RIDGE * sides.gain
         extra = xp.take(extras, n, axis=0)
-        new = _solve(sides, sides.ridge, extra, least, problem.budget, wanted)
-        return [n + 1, *[xp.where(wanted & new[0], a, b) for a, b in zip(new, old, strict=True)]]
+        passed, new_x, *new_rest = _solve(sides, ridge, extra, least, exact, ~solved)
+        accepted = ~solved & passed & exact
+        x = xp.where(accepted | (~solved & ~exact), new_x, x)
+        rest = tuple(xp.where(accepted, *both) for both in zip(new_rest, rest, strict=True))
+        return [n + 1, solved | accepted, x, *rest]
 
     def unsolved(n: Array, solved: Array, *_: Array) -> Array:
-        return (n < len(EXTRA_RIDGES)) & ~xp.all(solved)
+        return (n <= len(EXTRA_RIDGES)) & ~xp.all(solved)
 
     blank = (least < 0, xp.zeros_like(sides.slope) @ sides.channel, least, sides.slope < 0)
     _, solved, x, lift, tight = xp.while_loop(unsolved, attempt, (xp.arange(1, least)[0], *blank))
-
-    def best_effort(wanted: Array, x: Array) -> tuple[Array, Array]:
-        ridge = sides.ridge + BEST_EFFORT_RIDGE * sides.gain
-        _, loose, _, _ = _solve(sides, ridge, 0.0, least, None, ~solved)
-        return wanted & False, xp.where(solved, x, loose)
-
-    # A loop that runs at most once is the one conditional that every backend has.
-    _, x = xp.while_loop(lambda wanted, x: wanted, best_effort, (~xp.all(solved), x))
     return sides.solution(x, lift[..., 0], solved[..., 0], tight)
