@@ -55,21 +55,21 @@ figures: demo paper which-precoder ofdm bench
 	for plot in results/paper/*/*.png; do \
 		cp $$plot docs/figures/$$(basename $$(dirname $$plot))_$$(basename $$plot); done
 
-# The demo does not wait for the developers' tools.
+# The demo does not wait for the tools of developers, nor anyone for bytecode that is never imported.
 .venv/runs: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install -q -e '.[tf]'
+	.venv/bin/pip install -q --no-compile -e '.[tf]'
 	touch $@
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install -q -e '.[tf,dev]'
+	.venv/bin/pip install -q --no-compile -e '.[tf,dev]'
 	touch .venv/runs $@
 
 .venv-torch/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-torch
-	.venv-torch/bin/pip install -q torch==2.13.0
-	.venv-torch/bin/pip install -q -e '.[torch,test]'
+	.venv-torch/bin/pip install -q --no-compile torch==2.13.0
+	.venv-torch/bin/pip install -q --no-compile -e '.[torch,test]'
 	touch $@
 
 .venv-gnuradio/ready: pyproject.toml
@@ -77,6 +77,6 @@ figures: demo paper which-precoder ofdm bench
 		$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -q --no-install-recommends \
 		gnuradio python3-venv gir1.2-gtk-3.0; }
 	$(GNURADIO_PYTHON) -m venv --system-site-packages .venv-gnuradio
-	.venv-gnuradio/bin/pip install -q -e '.[test]' \
+	.venv-gnuradio/bin/pip install -q --no-compile -e '.[test]' \
 		"$$($(GNURADIO_PYTHON) -c 'import numpy; print(f"numpy=={numpy.__version__[0]}.*")')"
 	touch $@

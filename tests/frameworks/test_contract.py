@@ -14,6 +14,7 @@ pytestmark = [
     pytest.mark.sionna,
     pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning"),
 ]
+LAST_OF_DESIGN = {case.design: case for case in REFERENCE}
 
 
 @pytest.mark.parametrize("mode", [*MODES, "keras"])
@@ -23,7 +24,9 @@ def test_reference(case, mode):
         block = layers.Precoder(case.design, case.constellation, dtype="float64", **case.params)
     else:
         block = Precoder(case.design, case.constellation, precision="double", **case.params)
-    out = run(block, "eager" if mode == "keras" else mode, *case.inputs)
+    # Dynamo traces every case. Lowering takes three times as long, so one case per design does it.
+    backend = "aot_eager" if case is LAST_OF_DESIGN[case.design] else "eager"
+    out = run(block, "eager" if mode == "keras" else mode, *case.inputs, backend=backend)
     case.check(out)
     core = slp.precoder(case.design, case.constellation, **case.params)(*case.inputs)
     assert [(a.shape, a.dtype) for a in out] == [(a.shape, a.dtype) for a in core]
