@@ -5,6 +5,8 @@ GNURADIO_PYTHON ?= /usr/bin/python3
 PYTEST = -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 export TF_CPP_MIN_LOG_LEVEL ?= 2
+# The installs leave bytecode to the first import, which must be able to keep it.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo docs test test-torch test-gnuradio gnuradio paper which-precoder ofdm bench figures
 
@@ -55,7 +57,7 @@ figures: demo paper which-precoder ofdm bench
 	for plot in results/paper/*/*.png; do \
 		cp $$plot docs/figures/$$(basename $$(dirname $$plot))_$$(basename $$plot); done
 
-# The demo does not wait for the tools of developers, nor anyone for bytecode that is never imported.
+# The demo does not wait for the developers' tools.
 .venv/runs: pyproject.toml
 	$(PYTHON) -m venv .venv
 	.venv/bin/pip install -q --no-compile -e '.[tf]'

@@ -238,8 +238,8 @@ def test_two_precoders_in_one_graph():
 
 def test_two_precoders_under_the_workqueue_layer():
     code = (
-        "import numba, tests.gnuradio.test_blocks as t; t.test_two_precoders_in_one_graph(); "
-        "assert numba.threading_layer() == 'workqueue'"
+        "import numba, tests.gnuradio.test_blocks as t; numba.set_num_threads(2); "
+        "t.test_two_precoders_in_one_graph(); assert numba.threading_layer() == 'workqueue'"
     )
     env = {**os.environ, "NUMBA_THREADING_LAYER": "workqueue", "NUMBA_NUM_THREADS": "2"}
     done = subprocess.run([sys.executable, "-c", code], env=env, cwd=ROOT, timeout=300)
