@@ -73,6 +73,11 @@ def require_noise(xp: Namespace, no: Array) -> Array:
     return require_non_negative(xp, "no", no, "the noise's linear variance, not dB")
 
 
+def require_channel_error(xp: Namespace, csi_error: Array) -> Array:
+    meaning = "the linear variance of the error in each entry of h, not dB"
+    return require_non_negative(xp, "csi_error", csi_error, meaning)
+
+
 def number(name: str, value: Any, good: Callable[[float], bool], rule: str) -> float:
     """``value`` as a float, if it is one finite real number that is ``good``."""
     single = value

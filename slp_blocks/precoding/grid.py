@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backends import Array, Namespace, namespace
 from ..backends import numpy as host
-from ..checks.arguments import require_finite, require_noise, require_non_negative
+from ..checks.arguments import require_channel_error, require_finite, require_noise
 from ..checks.errors import choose
 from ..signals import designs, mirror, views
 from ..signals.grid import Grid
@@ -72,8 +72,7 @@ class GridPrecoder:
     ) -> Precoded:
         pairs, good = self._pairs, require_noise(xp, no)
         if csi_error is not None:
-            meaning = "the linear variance of the error in each entry of h, not dB"
-            good = good & require_non_negative(xp, "csi_error", csi_error, meaning)
+            good = good & require_channel_error(xp, csi_error)
             if settings.power is not None:
                 no, csi_error = no + csi_error * settings.power, None
         combiner = mirror.combiner(xp, self._occupied, no, jam)

@@ -9,9 +9,9 @@ from ..checks.arguments import (
     differ,
     real_array,
     require,
+    require_channel_error,
     require_finite,
     require_noise,
-    require_non_negative,
 )
 from ..signals.constellations import Constellation, geometry
 from ..signals.jammer import checked_covariance
@@ -54,8 +54,7 @@ class Inputs:
             good = good & self.flatten(is_covariance, users)
         self.csi_error = None
         if csi_error is not None:
-            meaning = "the linear variance of the error in each entry of h, not dB"
-            is_variance = require_non_negative(xp, "csi_error", csi_error, meaning)
+            is_variance = require_channel_error(xp, csi_error)
             self.csi_error = self.flatten(xp.where(is_variance, csi_error, 0.0), users)
             good = good & self.flatten(is_variance, users)
         self.valid = xp.all(good, axis=1)
