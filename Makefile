@@ -24,10 +24,10 @@ docs: .venv/ready
 	.venv/bin/mkdocs build
 
 test-torch: .venv-torch/ready
-	.venv-torch/bin/python $(PYTEST) tests/frameworks
+	.venv-torch/bin/python $(PYTEST) tests/sionna tests/keras
 
 test-gnuradio: .venv-gnuradio/ready
-	.venv-gnuradio/bin/python $(PYTEST) tests/gnuradio tests/core/test_edges.py -k 'not cvxpy'
+	.venv-gnuradio/bin/python $(PYTEST) tests/gnuradio tests/precoding/test_edges.py -k 'not cvxpy'
 
 gnuradio: .venv-gnuradio/ready
 	mkdir -p results/gnuradio

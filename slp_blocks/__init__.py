@@ -5,17 +5,17 @@ and ``slp_blocks.gnuradio``; importing this package loads none of those framewor
 """
 
 from ._version import __version__
+from .catalog.registry import designs
 from .channel_files import load_channels
 from .checks.errors import InfeasibleWarning
+from .interference.jammer import estimate_jammer, improper_covariance, jammer_covariance, jamming
+from .modulation.constellations import constellation
 from .precoding.constraints import constraints
-from .precoding.plug_ins import design
+from .precoding.plugins.loading import design
 from .precoding.precoder import Precoded, precoder
 from .receiving.cloud import plot_cloud
 from .receiving.equalizer import equalize
 from .receiving.receiver import receiver
-from .signals.constellations import constellation
-from .signals.designs import designs
-from .signals.jammer import estimate_jammer, improper_covariance, jammer_covariance, jamming
 from .simulation import Results, load_results, simulate
 
 __all__ = [

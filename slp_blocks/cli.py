@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from ._version import __version__
+from .catalog.designs import Design
+from .catalog.registry import designs, find
 from .checks.arguments import count
 from .checks.errors import choose
-from .precoding import plug_ins
-from .signals.designs import Design, designs, find
+from .precoding.plugins import loading as plug_ins
 from .simulation import Results, load_results, simulate
 from .simulation.flowgraph import text
 from .simulation.link.engines import ENGINES

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 import slp_blocks as slp
-from slp_blocks.precoding.grid import GridPrecoder
-from slp_blocks.precoding.method import Method
-from slp_blocks.receiving.grid import GridReceiver
-from slp_blocks.signals.grid import Grid
-from slp_blocks.signals.time_jammer import TimeJammer, Timing
+from slp_blocks.ofdm.jammer.time_domain import TimeJammer, Timing
+from slp_blocks.ofdm.receiver.receiver import GridReceiver
+from slp_blocks.ofdm.resource_grid import ResourceGrid
+from slp_blocks.ofdm.transmitter.precoder import GridPrecoder
+from slp_blocks.precoding.configured import ConfiguredDesign
 
 from .receivers import cells, crossing, gaussian, lost_share
 
@@ -40,13 +40,13 @@ CASES = [
 ]  # fmt: skip
 
 
-def comb(case: Case, rng: np.random.Generator) -> Grid:
+def comb(case: Case, rng: np.random.Generator) -> ResourceGrid:
     """Users take the subcarriers of the pilot symbols in turn, as in Sionna's Kronecker pattern."""
     shape = (1, case.users, SYMBOLS, CARRIERS)
     is_pilot = np.broadcast_to(np.isin(np.arange(SYMBOLS), case.pilot_symbols)[:, None], shape)
     own = np.arange(CARRIERS) % case.users == np.arange(case.users)[:, None, None]
     values = np.sqrt(case.users) * np.exp(0.5j * np.pi * (rng.integers(0, 4, shape) + 0.5))
-    return Grid(values * (is_pilot & own), is_pilot, ~is_pilot)
+    return ResourceGrid(values * (is_pilot & own), is_pilot, ~is_pilot)
 
 
 def costs(case: Case, draws: int) -> list[list[float]]:
@@ -68,8 +68,8 @@ def costs(case: Case, draws: int) -> list[list[float]]:
     @cache
     def measure(power_db: float) -> np.ndarray:
         """[handed or learned, BER or lost share]"""
-        method = Method(case.design, case.constellation, power=10 ** (power_db / 10))
-        out = GridPrecoder(method, grid, "precoded")(s, h, no + 0 * gains[:, 0], jam)
+        configured = ConfiguredDesign(case.design, case.constellation, power=10 ** (power_db / 10))
+        out = GridPrecoder(configured, grid, "precoded")(s, h, no + 0 * gains[:, 0], jam)
         y = (h * out.x[:, :, None]).sum(axis=3) + noise
         figures = []
         for estimates in ((slp.equalize(y, out.rx), out.no_eff), receive(y, no, jam)):

@@ -11,7 +11,7 @@ import numpy as np
 
 import slp_blocks as slp
 from slp_blocks import sionna as blocks
-from slp_blocks.signals.subcarriers import mirror
+from slp_blocks.interference.subcarriers import mirror
 from slp_blocks.simulation.link.codec import Codec
 from slp_blocks.simulation.link.framework import phy, xp
 from studies.ofdm_air import BATCH, GRID, USERS, Air, Scene, air

@@ -4,7 +4,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from slp_blocks.signals.designs import DESIGNS
+from slp_blocks.catalog.registry import DESIGNS
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

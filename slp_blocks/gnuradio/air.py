@@ -7,8 +7,8 @@ import numpy as np
 
 from ..backends import Array
 from ..checks.arguments import count, number
-from ..signals.channel import transmit
-from ..signals.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
+from ..interference.awgn import transmit
+from ..interference.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
 from .base import QUEUE_ITEMS, Block, port
 from .following import FollowingBlock, per_item
 from .state import CSI, State, csi, precoder_shapes

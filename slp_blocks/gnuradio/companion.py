@@ -5,7 +5,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..signals.designs import DESIGNS, LARGEST_MARGIN, Design, designs
+from ..catalog.designs import Design
+from ..catalog.registry import DESIGNS, designs
 
 DEFINITIONS = sorted((Path(__file__).parent / "grc").glob("*.block.yml"))
 #: The first line of each definition. A file without it is never written or removed.
@@ -29,7 +30,7 @@ def _argument_rules(listed: list[Design]) -> list[str]:
 
 
 def _constellation_rules(listed: list[Design]) -> list[str]:
-    psk_only = [design for design in listed if design.criterion is LARGEST_MARGIN]
+    psk_only = [design for design in listed if design.criterion.psk_only]
     real_only = [design for design in listed if design.real_only]
     return [
         *_rule("constellation.endswith('psk')", psk_only),

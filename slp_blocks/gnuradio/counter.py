@@ -7,7 +7,7 @@ from gnuradio import gr
 
 from ..backends import Array
 from ..checks.arguments import count
-from ..signals.constellations import constellation as find_constellation
+from ..modulation.constellations import constellation as find_constellation
 from .base import port
 from .lifetime import GraphOwned
 

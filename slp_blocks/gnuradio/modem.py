@@ -4,8 +4,8 @@ import numpy as np
 
 from ..backends import Array
 from ..checks.arguments import count
+from ..modulation.constellations import constellation as find_constellation
 from ..receiving.equalizer import equalize
-from ..signals.constellations import constellation as find_constellation
 from .base import QUEUE_ITEMS, Block, port
 from .following import FollowingBlock, per_item
 from .state import RX, State

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..backends import Array
 from ..checks.arguments import count, number
-from ..receiving.gain import SHORTEST
+from ..interference.noise import UNHEARD_NO_EFF
+from ..receiving.blind.gain import SHORTEST
 from ..receiving.receiver import receiver
-from ..signals.noise import UNHEARD_NO_EFF
 from .base import port
 from .blockwise import BlockwiseBlock, Solved
 from .state import CSI, RX, State

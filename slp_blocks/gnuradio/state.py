@@ -11,8 +11,8 @@ import pmt
 from ..backends import Array
 from ..backends import numpy as xp
 from ..checks.arguments import complex_array, real_array, require_finite, require_non_negative
+from ..checks.covariance import checked_covariance
 from ..checks.errors import suggest
-from ..signals.jammer import checked_covariance
 
 State = dict[str, Array]
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..backends import Array
 from ..checks.variables import tensor_of
-from ..signals.channel import transmit
-from ..signals.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
+from ..interference.awgn import transmit
+from ..interference.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
 from .base import Layer, RandomLayer, broadcast
 from .framework import keras, register, xp
 

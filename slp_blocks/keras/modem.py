@@ -5,8 +5,8 @@ from typing import Any
 from ..backends import Array
 from ..checks.errors import choose
 from ..checks.variables import refuse_variable, tensor_of
-from ..signals.constellations import LLR_METHODS
-from ..signals.constellations import constellation as find_constellation
+from ..modulation.constellations import LLR_METHODS
+from ..modulation.constellations import constellation as find_constellation
 from .base import Layer
 from .framework import keras, register, xp
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from ..backends import Array
+from ..catalog.registry import find
 from ..checks.variables import is_tensor, tensor_of
 from ..precoding.precoder import Precoded, precoder
 from ..precoding.settings import FOLLOWED
-from ..signals.designs import find
 from .base import Layer, broadcast, shape_of
 from .framework import in_symbolic_scope, keras, register, xp
 

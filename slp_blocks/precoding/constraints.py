@@ -4,11 +4,11 @@ import numpy as np
 
 from ..backends import Array, namespace
 from ..backends import numpy as xp
-from ..signals.constellations import Constellation, geometry
-from ..signals.constellations import constellation as find_constellation
+from ..modulation.constellations import Constellation, geometry
+from ..modulation.constellations import constellation as find_constellation
 from ..solvers.problem import locate
-from .algebra import real_channel
 from .inputs import Inputs
+from .steps.algebra import real_channel
 
 
 def constraints(

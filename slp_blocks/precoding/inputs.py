@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..backends import Array, namespace
+from ..backends.matrix2 import Matrix2
 from ..checks.arguments import (
     common_shape,
     complex_array,
@@ -13,11 +14,10 @@ from ..checks.arguments import (
     require_finite,
     require_noise,
 )
-from ..signals.constellations import Constellation, geometry
-from ..signals.jammer import checked_covariance
-from ..signals.matrix2 import Matrix2
+from ..checks.covariance import checked_covariance
+from ..modulation.constellations import Constellation, geometry
 from ..solvers.problem import locate
-from .algebra import if_needed
+from .steps.algebra import if_needed
 
 
 class Inputs:

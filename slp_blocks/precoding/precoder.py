@@ -3,10 +3,10 @@
 from typing import Any
 
 from ..backends import Array
-from ..signals.constellations import Constellation
+from ..modulation.constellations import Constellation
+from .configured import ConfiguredDesign
 from .inputs import Inputs
-from .method import Method
-from .task import Precoded
+from .problem import Precoded
 
 __all__ = ["Precoded", "Precoder", "precoder"]
 
@@ -15,11 +15,14 @@ class Precoder:
     """A design with its arguments. Get one from :func:`precoder`."""
 
     def __init__(self, design: str, constellation: str | Constellation, **arguments: Any) -> None:
-        self._method = Method(design, constellation, **arguments)
-        self.design, self.constellation = self._method.design.name, self._method.constellation
+        self._configured = ConfiguredDesign(design, constellation, **arguments)
+        self.design, self.constellation = (
+            self._configured.design.name,
+            self._configured.constellation,
+        )
 
     def __repr__(self) -> str:
-        given = "".join(f", {name}={value!r}" for name, value in self._method.arguments.items())
+        given = "".join(f", {name}={value!r}" for name, value in self._configured.arguments.items())
         return f"precoder({self.design!r}, {self.constellation.name!r}{given})"
 
     def __call__(
@@ -32,7 +35,7 @@ class Precoder:
         variance of the error in each entry of ``h``. The design allows for the noise of
         ``csi_error`` ‖x‖² that it leaks, and ``no_eff`` includes that.
         """
-        return self._method.precode(Inputs(s, h, no, jam, csi_error))
+        return self._configured.precode(Inputs(s, h, no, jam, csi_error))
 
 
 def precoder(design: str, constellation: str | Constellation, **arguments: Any) -> Precoder:

@@ -9,7 +9,7 @@ from ..backends import Array, Namespace, namespace
 from ..checks.arguments import count, number, real_array, require, require_non_negative
 from ..checks.errors import choose
 from ..checks.variables import is_tensor, refuse_variable, tensor_of
-from ..signals.geometry import Geometry
+from ..modulation.geometry import Geometry
 from ..solvers import SOLVERS
 
 #: The arguments that may be tensors or variables, which gradients then reach.

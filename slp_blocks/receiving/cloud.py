@@ -6,9 +6,9 @@ import numpy as np
 
 from ..backends import Array, namespace
 from ..checks.arguments import complex_array, number, real_array, require_finite
-from ..signals.constellations import Constellation, geometry
-from ..signals.constellations import constellation as find_constellation
-from ..signals.jammer import checked_covariance
+from ..checks.covariance import checked_covariance
+from ..modulation.constellations import Constellation, geometry
+from ..modulation.constellations import constellation as find_constellation
 
 
 def _samples(name: str, values: Array) -> Array:

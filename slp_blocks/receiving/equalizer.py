@@ -1,9 +1,9 @@
 """What a user does before the demapper."""
 
 from ..backends import Array, Namespace, namespace
+from ..backends.matrix2 import Matrix2
 from ..checks.arguments import common_shape, complex_array, differ, real_array, require_finite
-from ..signals.matrix2 import Matrix2
-from ..signals.mirror import mirrored
+from ..interference.subcarriers import mirrored
 
 
 def equalize(y: Array, rx: Array) -> Array:

@@ -1,16 +1,16 @@
 """A receiver that is handed nothing: it knows its whitener, and learns its gain."""
 
 from ..backends import Array, namespace
+from ..backends.matrix2 import Matrix2
+from ..catalog import noise_models
+from ..catalog.registry import refuse_whitening
 from ..checks.arguments import common_shape, complex_array, real_array, real_dtype, require_finite
-from ..signals import views
-from ..signals.constellations import Constellation, geometry
-from ..signals.designs import refuse_whitening
-from ..signals.matrix2 import Matrix2
-from ..signals.noise import MIN_NO_EFF, UNHEARD_NO_EFF, complex_variance
-from .gain import SHORTEST, GainLearner
-from .opaque import Opaque
-from .priors import prior
-from .report import apply_matrix, checked_pair, own_noise
+from ..interference.noise import MIN_NO_EFF, UNHEARD_NO_EFF, complex_variance
+from ..modulation.constellations import Constellation, geometry
+from .blind.gain import SHORTEST, GainLearner
+from .blind.gradient_free import GradientFree
+from .blind.priors import prior
+from .blind.report import apply_matrix, checked_pair, own_noise
 
 
 class Receiver:
@@ -19,12 +19,12 @@ class Receiver:
     def __init__(self, design: str, constellation: str | Constellation) -> None:
         found, self.constellation = checked_pair(design, constellation)
         shape = geometry(self.constellation)
-        self.design, self._view, self._real = found.name, found.view, shape.real
+        self.design, self._noise_model, self._real = found.name, found.noise_model, shape.real
         # These designs keep each PSK boundary at a distance that follows the noise across it.
-        self._follows_ellipse = found.view is views.non_circular and shape.psk
+        self._follows_ellipse = found.noise_model is noise_models.non_circular and shape.psk
         learner = GainLearner(self.constellation.name, prior(found, shape))
         self._folding = learner.folding
-        self._learn = Opaque(learner, 2, on_host=False)
+        self._learn = GradientFree(learner, 2, on_host=False)
 
     def __repr__(self) -> str:
         return f"receiver({self.design!r}, {self.constellation.name!r})"
@@ -53,7 +53,7 @@ class Receiver:
             valid = valid & xp.all(finite, axis=1, keepdims=True) & (length >= SHORTEST)
             y = xp.where(valid, y, 0)
 
-        whitener = self._view(noise).whitener
+        whitener = self._noise_model(noise).whitener
         z = y if whitener is None else apply_matrix(xp, whitener, y)
         after = noise.total if whitener is None else whitener.transform(noise.total)
         variance = complex_variance(after, self._real) / 2

@@ -5,11 +5,11 @@ from typing import Any
 from ..backends import Array
 from ..checks.arguments import complex_array
 from ..checks.variables import is_variable
+from ..modulation import constellations
+from ..precoding.configured import ConfiguredDesign
 from ..precoding.inputs import Inputs
-from ..precoding.method import Method
-from ..precoding.task import Precoded
+from ..precoding.problem import Precoded
 from ..receiving.equalizer import equalize
-from ..signals import constellations
 from .framework import as_written, phy, xp
 
 
@@ -31,7 +31,7 @@ class DesignBlock(Block):
     def __init__(self, design: str, constellation: str, **arguments: Any) -> None:
         ours = ("precision", "device")
         super().__init__(**{key: arguments.pop(key) for key in ours if key in arguments})
-        self._method = Method(design, constellation, **arguments)
+        self._configured = ConfiguredDesign(design, constellation, **arguments)
         # As an attribute, a torch Parameter shows up in ``parameters()`` and in saved states.
         for name, value in arguments.items():
             if is_variable(value):
@@ -55,7 +55,7 @@ class Precoder(DesignBlock):
     def call(
         self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
     ) -> Precoded:
-        return self._method.precode(Inputs(self._complex("s", s), h, no, jam, csi_error))
+        return self._configured.precode(Inputs(self._complex("s", s), h, no, jam, csi_error))
 
 
 class Equalizer(Block):

@@ -4,9 +4,9 @@ from typing import Any
 
 from ..backends import Array
 from ..checks.arguments import common_shape, complex_array, differ, number, real_array
-from ..signals.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
-from ..signals.silence import estimate_grid_jammer
-from ..signals.time_jammer import TimeJammer, Timing
+from ..interference.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
+from ..ofdm.jammer.estimation import estimate_grid_jammer
+from ..ofdm.jammer.time_domain import TimeJammer, Timing
 from .blocks import Block
 from .framework import as_written, normal, phy, xp
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backends import Array
 from ..checks.arguments import differ, real_array
-from ..signals.grid import Grid
+from ..ofdm.resource_grid import ResourceGrid
 from .framework import phy, xp
 
 _DATA, _PILOT = 0, 1  # In Sionna's type grid.
@@ -37,7 +37,7 @@ class Layout:
         self._in_order = np.array_equal(self._places, np.arange(receivers))
         pilots = np.zeros(types.shape, complex)
         pilots[types == _PILOT] = xp.to_numpy(resource_grid.pilot_pattern.pilots).ravel()
-        self.grid = Grid(pilots, types == _PILOT, types == _DATA)
+        self.grid = ResourceGrid(pilots, types == _PILOT, types == _DATA)
         #: The shapes of the grids that are sent and received, without the batch.
         self.sent = types.shape
         self.received = (receivers, types.shape[1] // self._served.shape[1], *types.shape[2:])

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..backends import Array
-from ..precoding.grid import GridPrecoder
-from ..precoding.task import Precoded
+from ..ofdm.transmitter.precoder import GridPrecoder
+from ..precoding.problem import Precoded
 from .blocks import DesignBlock
 from .framework import as_written
 from .layout import Layout
@@ -45,7 +45,7 @@ class OFDMPrecoder(DesignBlock):
     ) -> None:
         super().__init__(design, constellation, precision=precision, **arguments)
         self._layout = Layout("OFDMPrecoder", resource_grid, stream_management)
-        self._grid = GridPrecoder(self._method, self._layout.grid, pilots)
+        self._grid = GridPrecoder(self._configured, self._layout.grid, pilots)
 
     @as_written
     def call(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array
-from ..receiving.grid import GridReceiver
+from ..ofdm.receiver.receiver import GridReceiver
 from ..receiving.receiver import receiver
 from .blocks import Block
 from .framework import as_written, xp

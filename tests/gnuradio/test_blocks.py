@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
-from slp_blocks.signals.designs import DESIGNS
+from slp_blocks.catalog.registry import DESIGNS
 from tests.cases import REFERENCE, ROOT, case_id, gaussian, link, relative
 from tests.gnuradio.graphs import (
     CSI,

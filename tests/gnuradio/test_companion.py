@@ -10,7 +10,7 @@ import pytest
 
 import slp_blocks as slp
 from slp_blocks.gnuradio import companion
-from slp_blocks.signals.constellations import NAMES
+from slp_blocks.modulation.constellations import NAMES
 from tests.cases import ROOT
 from tests.flows import rows
 

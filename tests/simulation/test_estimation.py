@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import slp_blocks as slp
-from slp_blocks.signals.designs import DESIGNS
+from slp_blocks.catalog.registry import DESIGNS
 from tests.flows import SMALL, command, refusal
 
 LINK = {"blocks": 150, "channel": {"users": 4}, "jammer": {"power_db": 10}}

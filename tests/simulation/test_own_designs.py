@@ -13,8 +13,8 @@ import pytest
 from nbclient import NotebookClient
 
 import slp_blocks as slp
+from slp_blocks.catalog.registry import DESIGNS
 from slp_blocks.cli import main
-from slp_blocks.signals.designs import DESIGNS
 from tests.cases import ROOT
 from tests.flows import MINE, OWN, command, refusal, rows, said, saved, start
 

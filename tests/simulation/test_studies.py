@@ -7,7 +7,7 @@ from scipy.linalg import sqrtm
 
 from studies import capacity, maps, search
 from tests.cases import link
-from tests.core.oracle import real_channel
+from tests.precoding.oracle import real_channel
 
 
 def test_the_mse_map_is_the_papers_closed_form():

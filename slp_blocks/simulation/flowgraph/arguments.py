@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from ...catalog.registry import find
 from ...checks.errors import suggest
-from ...signals.constellations import geometry
-from ...signals.designs import find
+from ...modulation.constellations import geometry
 from .keys import Table, linear
 
 #: The design's argument that a flowgraph key stands for.

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...catalog.registry import DESIGNS
 from ...checks import limits
 from ...checks.errors import suggest
-from ...signals.designs import DESIGNS
 from . import schema, text
 from .arguments import accepts
 from .keys import Table

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...catalog.registry import find
 from ...channel_files import ChannelSource
+from ...modulation.constellations import constellation
 from ...precoding.precoder import precoder
-from ...receiving.gain import SHORTEST
-from ...signals.constellations import constellation
-from ...signals.designs import find
+from ...receiving.blind.gain import SHORTEST
 from . import sizes, surroundings
 from .arguments import arguments
 from .keys import Table, linear, required

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from ...catalog.designs import Design
+from ...catalog.registry import DESIGNS, designs, find
 from ...channel_files.source import NORMALIZATIONS
 from ...checks import limits
 from ...checks.errors import suggest
-from ...signals.constellations import NAMES
-from ...signals.designs import DESIGNS, Design, designs, find
+from ...modulation.constellations import NAMES
 from ...solvers import SOLVERS
 from .keys import (
     ANYTHING,

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...backends import Array
+from ...catalog.registry import find, refuse_whitening
 from ...checks.errors import InfeasibleWarning
-from ...signals.constellations import constellation
-from ...signals.designs import find, refuse_whitening
+from ...modulation.constellations import constellation
 from ..flowgraph.scenario import Scenario
 from . import channels, engines, measures
 from .draws import Draws, Stream
 from .flat import FlatLink
-from .grid import GridLink
 from .measures import RECORD
+from .ofdm import GridLink
 
 __all__ = ["RECORD", "Job", "check", "simulate"]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...backends import Array
-from ...signals.constellations import constellation
+from ...modulation.constellations import constellation
 
 ENGINES = ("auto", "sionna", "numpy")
 #: Distances from a sample to a point that Sionna's demapper computes in one call.

@@ -2,10 +2,15 @@
 
 from ...backends import Array
 from ...backends import numpy as xp
+from ...interference.jammer import (
+    draw_jamming,
+    estimate_jammer,
+    improper_covariance,
+    jammer_covariance,
+)
 from ...precoding.precoder import Precoded, precoder
 from ...receiving.equalizer import equalize
 from ...receiving.receiver import receiver
-from ...signals.jammer import draw_jamming, estimate_jammer, improper_covariance, jammer_covariance
 from ..flowgraph.scenario import Scenario
 from .draws import Draws, Stream
 

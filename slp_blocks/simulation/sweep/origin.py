@@ -7,7 +7,7 @@ from importlib import metadata
 import numpy as np
 
 from ...backends import Array
-from ...precoding.plug_ins import fingerprint
+from ...precoding.plugins.loading import fingerprint
 from ..flowgraph.keys import Table
 from .plan import Row
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...checks.arguments import count
 from ...checks.errors import choose
-from ...precoding import plug_ins
+from ...precoding.plugins import loading as plug_ins
 from ..flowgraph.graph import load
 from ..link import chain, engines
 from ..report import planned, record

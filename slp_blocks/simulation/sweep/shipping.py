@@ -15,7 +15,7 @@ from typing import Any
 import cloudpickle
 from numba import cloudpickle as numbas_cloudpickle
 
-from ...signals.designs import DESIGNS, find, register
+from ...catalog.registry import DESIGNS, find, register
 
 Function = Callable[..., Any]
 _CACHED = type(functools.cache(len))

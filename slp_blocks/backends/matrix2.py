@@ -1,0 +1,79 @@
+"""Real 2×2 matrices, held as one array per entry: far quicker than arrays that end in [2, 2]."""
+
+from typing import NamedTuple
+
+from . import Array, Namespace
+
+
+class Matrix2(NamedTuple):
+    xx: Array
+    xy: Array
+    yx: Array
+    yy: Array
+
+    @staticmethod
+    def unpack(array: Array) -> "Matrix2":
+        return Matrix2(array[..., 0, 0], array[..., 0, 1], array[..., 1, 0], array[..., 1, 1])
+
+    @staticmethod
+    def diagonal(value: Array) -> "Matrix2":
+        """``value`` times the identity."""
+        zero = 0 * value
+        return Matrix2(value, zero, zero, value)
+
+    def pack(self, xp: Namespace) -> Array:
+        entries = xp.stack([self.xx, self.xy, self.yx, self.yy], axis=-1)
+        return xp.reshape(entries, (*xp.shape(self.xx), 2, 2))
+
+    def trace(self) -> Array:
+        return self.xx + self.yy
+
+    def determinant(self) -> Array:
+        return self.xx * self.yy - self.xy * self.yx
+
+    def scaled(self, factor: Array) -> "Matrix2":
+        return Matrix2(self.xx * factor, self.xy * factor, self.yx * factor, self.yy * factor)
+
+    def shifted(self, amount: Array) -> "Matrix2":
+        """The matrix plus ``amount`` times the identity."""
+        return Matrix2(self.xx + amount, self.xy, self.yx, self.yy + amount)
+
+    def adjugate(self) -> "Matrix2":
+        return Matrix2(self.yy, -self.xy, -self.yx, self.xx)
+
+    def apply(self, x: Array, y: Array) -> tuple[Array, Array]:
+        return self.xx * x + self.xy * y, self.yx * x + self.yy * y
+
+    def column(self) -> "Matrix2":
+        """With a last axis of size 1, to broadcast over antennas or time."""
+        return Matrix2(*[entry[..., None] for entry in self])
+
+    def transform(self, covariance: "Matrix2") -> "Matrix2":
+        """A C Aᵀ: the covariance after this matrix A."""
+        first, second = covariance.apply(self.xx, self.xy), covariance.apply(self.yx, self.yy)
+        xx, xy = self.apply(*first)
+        return Matrix2(xx, xy, xy, self.yx * second[0] + self.yy * second[1])
+
+    def along(self, x: Array, y: Array) -> Array:
+        """vᵀ C v for v = (x, y), where this matrix C is a covariance."""
+        first, second = self.apply(x, y)
+        return x * first + y * second
+
+    def gap(self, xp: Namespace) -> Array:
+        """The distance between the eigenvalues of a symmetric matrix. It passes no gradient."""
+        return xp.sqrt(xp.stop_gradient((self.xx - self.yy) ** 2 + 4 * self.xy * self.xy))
+
+    def floored(self, xp: Namespace, fraction: float) -> "Matrix2":
+        """A symmetric matrix, shifted until its smaller eigenvalue is ``fraction`` of its trace."""
+        lack = (fraction - 0.5) * xp.stop_gradient(self.trace()) + self.gap(xp) / 2
+        return self.shifted(xp.clip(lack, 0.0, None))
+
+    def root(self, xp: Namespace) -> "Matrix2":
+        """The symmetric square root of a covariance that is not 0. Smooth at equal eigenvalues."""
+        determinant = self.determinant()
+        regular = determinant > 0
+        shift = xp.where(regular, xp.sqrt(xp.where(regular, determinant, 1.0)), 0.0)
+        return self.shifted(shift).scaled(1 / xp.sqrt(self.trace() + 2 * shift))
+
+    def inverse(self) -> "Matrix2":
+        return self.adjugate().scaled(1 / self.determinant())

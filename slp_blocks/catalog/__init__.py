@@ -1,0 +1,1 @@
+"""The list of designs, the traits of their criteria, and their models of the noise."""

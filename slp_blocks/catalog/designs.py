@@ -1,0 +1,153 @@
+"""The one list of built-in designs. Each is a criterion with a model of the noise."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ..interference.noise import Noise
+from . import noise_models
+from .traits import Criterion, PowerRule
+
+
+def keyword_parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    return [p for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY]
+
+
+class Design(NamedTuple):
+    name: str
+    criterion: Criterion
+    noise_model: Callable[[Noise], noise_models.NoiseModel]
+    summary: str
+    confidence: float = 0.8
+    extra: tuple[str, ...] = ()
+    real_only: bool = False
+    #: A plug-in's own function. Its keyword-only parameters are ``extra``.
+    function: Callable[..., Any] | None = None
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        return self.criterion.arguments + self.extra
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """Those of a plug-in's arguments."""
+        given = keyword_parameters(self.function) if self.function else []
+        return {p.name: p.default for p in given if p.default is not p.empty}
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        if self.function is None:
+            return ("power",) if self.criterion.needs_power else ()
+        return tuple(name for name in self.extra if name not in self.defaults)
+
+
+LEAST_POWER = Criterion(
+    name="least power",
+    module="least_power",
+    arguments=("power", "margin", "confidence", "target_ser", "solver"),
+    needs_power=False,
+    psk_only=False,
+    linear=False,
+    overshoots=True,
+    interferes=False,
+    weighs_noise=True,
+    power_rule=PowerRule.PER_BLOCK,
+)
+LARGEST_MARGIN = Criterion(
+    name="largest margin",
+    module="largest_margin",
+    arguments=("power", "confidence", "solver"),
+    needs_power=True,
+    psk_only=True,
+    linear=False,
+    overshoots=True,
+    interferes=False,
+    weighs_noise=True,
+    power_rule=PowerRule.PER_VECTOR,
+)
+CI_MMSE = Criterion(
+    name="constructive MMSE",
+    module="constructive_mmse",
+    arguments=("power", "solver"),
+    needs_power=True,
+    psk_only=False,
+    linear=False,
+    overshoots=True,
+    interferes=True,
+    weighs_noise=True,
+    power_rule=PowerRule.PER_BLOCK,
+)
+MMSE = Criterion(
+    name="linear MMSE",
+    module="linear_mmse",
+    arguments=("power",),
+    needs_power=True,
+    psk_only=False,
+    linear=True,
+    overshoots=False,
+    interferes=True,
+    weighs_noise=True,
+    power_rule=PowerRule.PER_CHANNEL,
+)
+ZERO_FORCING = Criterion(
+    name="zero forcing",
+    module="zero_forcing",
+    arguments=("power",),
+    needs_power=True,
+    psk_only=False,
+    linear=True,
+    overshoots=False,
+    interferes=False,
+    weighs_noise=False,
+    power_rule=PowerRule.PER_CHANNEL,
+)
+RZF = Criterion(
+    name="regularised zero forcing",
+    module="regularised_zero_forcing",
+    arguments=("power",),
+    needs_power=True,
+    psk_only=False,
+    linear=True,
+    overshoots=False,
+    interferes=True,
+    weighs_noise=False,
+    power_rule=PowerRule.PER_USER,
+)
+#: All plug-ins share these traits, which allow for whatever a function may do.
+PLUG_IN = Criterion(
+    name="plug-in",
+    module="",
+    arguments=(),
+    needs_power=False,
+    psk_only=False,
+    linear=False,
+    overshoots=True,
+    interferes=True,
+    weighs_noise=False,
+    power_rule=PowerRule.UNKNOWN,
+)
+
+_CIRCULAR, _WHITENS = "takes the jamming as circular", "users whiten the jamming"
+_ELLIPSE, _WORST = "knows the ellipse; plain receivers", "worst case over the jammer's shape"
+_QUIET = "real symbols on the least jammed axis"
+
+BUILT_IN = (
+    Design("naive-slp", LEAST_POWER, noise_models.naive, _CIRCULAR),
+    Design("pw-slp", LEAST_POWER, noise_models.prewhitened, _WHITENS),
+    Design("nc-slp", LEAST_POWER, noise_models.non_circular, _ELLIPSE),
+    Design("robust-slp", LEAST_POWER, noise_models.robust, _WORST, extra=("n_div",)),
+    Design("quiet-axis", LEAST_POWER, noise_models.quiet_axis, _QUIET, real_only=True),
+    Design("msm", LARGEST_MARGIN, noise_models.naive, _CIRCULAR, confidence=0.0),
+    Design("pw-msm", LARGEST_MARGIN, noise_models.prewhitened, _WHITENS, confidence=0.0),
+    Design("nc-msm", LARGEST_MARGIN, noise_models.non_circular, _ELLIPSE),
+    Design("robust-msm", LARGEST_MARGIN, noise_models.robust, _WORST),
+    Design("ci-mmse", CI_MMSE, noise_models.naive, _CIRCULAR),
+    Design("pw-ci-mmse", CI_MMSE, noise_models.prewhitened, _WHITENS),
+    Design("naive-blp", MMSE, noise_models.awgn_only, "ignores the jammer"),
+    Design("pw-blp", MMSE, noise_models.prewhitened, _WHITENS),
+    Design("robust-blp", MMSE, noise_models.naive, _WORST),
+    Design("zf", ZERO_FORCING, noise_models.naive, "ignores noise and jammer"),
+    Design("quiet-ci-mmse", CI_MMSE, noise_models.quiet_axis, _QUIET, real_only=True),
+    Design("quiet-blp", MMSE, noise_models.quiet_axis, _QUIET, real_only=True),
+    Design("rzf", RZF, noise_models.naive, _CIRCULAR),
+)

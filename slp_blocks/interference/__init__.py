@@ -1,0 +1,1 @@
+"""Jammers and noise: their covariances, their signals, and their estimation."""

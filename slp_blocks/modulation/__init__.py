@@ -1,0 +1,1 @@
+"""Constellations, their decision regions and their log-likelihood ratios."""

@@ -1,0 +1,1 @@
+"""All that concerns an OFDM resource grid: mirror pairs, the jammer, and both ends of the link."""

@@ -1,0 +1,129 @@
+"""The quiet axis on a grid, against a jammer that ties each subcarrier to its mirror.
+
+A user forms z = a Y[n] + b Y[−n]*, along the weakest eigenvector of the covariance of
+(Y[n], Y[−n]*). The lower subcarrier's symbol is Re z, and the upper one's is Im z.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends import Array, Namespace
+from ..backends.matrix2 import Matrix2
+from ..catalog.designs import Design
+from ..catalog.noise_models import CIRCULAR, minor_axis
+from ..checks.arguments import require, require_finite, require_noise
+from ..checks.covariance import ROUNDING
+from ..interference.noise import EIGENVALUE_FLOOR
+from ..interference.subcarriers import mirror, mirrored
+
+
+class Combiner(NamedTuple):
+    """Element n is read as Re(own Y[n] + other Y[−n]). Each array is [..., N]."""
+
+    own: Array
+    other: Array  #: |own|² + |other|² = 1
+    variance: Array  #: of the noise and the jamming in that real number
+    valid: Array  #: false where compiled code, which cannot raise, has met a bad value
+
+    def row(self, xp: Namespace) -> list[Array]:
+        """The weights of (Re Y[n], Im Y[n], Re Y[−n], Im Y[−n])."""
+        return _row(xp, self.own, self.other)
+
+    def apply(self, xp: Namespace, y: Array) -> Array:
+        """The real numbers that the grid ``y`` [..., N] carries, in its precision."""
+        own, other = xp.astype(self.own, y.dtype), xp.astype(self.other, y.dtype)
+        return xp.real(own * y + other * mirrored(xp, y))
+
+
+def uses_pairs(design: Design, jam: Array) -> bool:
+    return design.real_only and jam is not None and jam.shape[-1] == 4
+
+
+def _row(xp: Namespace, own: Array, other: Array) -> list[Array]:
+    return [xp.real(own), -xp.imag(own), xp.real(other), -xp.imag(other)]
+
+
+def _moments(xp: Namespace, jam: Array) -> tuple[Array, Array, Array]:
+    """The jamming's E |Y[n]|², E |Y[−n]|² and E Y[n] Y[−n]."""
+    here, there = jam[..., 0, 0] + jam[..., 1, 1], jam[..., 2, 2] + jam[..., 3, 3]
+    product = xp.complex(jam[..., 0, 2] - jam[..., 1, 3], jam[..., 0, 3] + jam[..., 1, 2])
+    return here, there, product
+
+
+def _squared(xp: Namespace, z: Array) -> Array:
+    return xp.real(z) ** 2 + xp.imag(z) ** 2
+
+
+def _checked(xp: Namespace, jam: Array) -> Array:
+    """[..., N]: whether ``jam`` can be the covariance of each subcarrier with its mirror."""
+    if xp.is_eager():
+        require_finite(xp, "jam", jam)
+    jam = xp.stop_gradient(jam)
+    here, there, product = _moments(xp, jam)
+    limit = ROUNDING * (here + there)
+    skew = xp.max(xp.abs(jam - xp.matrix_transpose(jam)), axis=(-2, -1))
+    good = (skew <= limit) & (_squared(xp, product) <= (here + limit) * (there + limit))
+    require(xp, "jam", jam, good, "is no covariance. It must be symmetric, with eigenvalues ≥ 0.")
+    agrees = xp.abs(mirrored(xp, here) - there) <= limit
+    agrees = agrees & (_squared(xp, mirrored(xp, product) - product) <= limit**2)
+    rule = (
+        "does not agree with the entry of its mirror subcarrier, so it is for another grid. Take "
+        "jam from TimeDomainJammer.covariance or estimate_jammer, with this resource grid."
+    )
+    return good & require(xp, "jam", jam, agrees, rule)
+
+
+def _weakest(xp: Namespace, excess: Array, product: Array, jamming: Array) -> tuple[Array, Array]:
+    """(a, b), where Y[n] has an ``excess`` of power over Y[−n]. Equal weights if nothing tells."""
+    negligible = (CIRCULAR * jamming) ** 2
+    tied = _squared(xp, product) > negligible
+    product = xp.where(tied, product, xp.ones_like(product))
+    size = xp.sqrt(_squared(xp, product))
+    phase = product / xp.astype(size, product.dtype)
+    # The argument of a circle is replaced, as atan2 has no derivative at the origin.
+    coupling = xp.where(tied, 2 * size, xp.astype(excess**2 <= negligible, size.dtype))
+    major = xp.atan2(coupling, xp.where(tied | (excess**2 > negligible), excess, 0.0)) / 2
+    return xp.astype(xp.sin(major), phase.dtype), -phase * xp.astype(xp.cos(major), phase.dtype)
+
+
+def _cancelling(xp: Namespace, product: Array, guard_power: Array) -> tuple[Array, Array]:
+    """(a, b) that subtract what a silent mirror predicts of the jamming."""
+    prediction = product / xp.astype(xp.where(guard_power > 0, guard_power, 1.0), product.dtype)
+    norm = xp.astype(xp.sqrt(1 + _squared(xp, prediction)), product.dtype)
+    return 1 / norm, -prediction / norm
+
+
+def combiner(xp: Namespace, occupied: np.ndarray, no: Array, jam: Array) -> Combiner:
+    """For ``no`` [..., N or 1] and ``jam`` [..., N, 4, 4] in float64, and the ``occupied`` [N]."""
+    valid = _checked(xp, jam) & require_noise(xp, no)
+    if not xp.is_eager():
+        jam = xp.where(xp.isfinite(jam), jam, 0.0)
+    no = xp.where(valid, no, 1.0)
+    no_there = mirrored(xp, no)
+    here, there, product = _moments(xp, jam)
+    product = product + xp.astype(xp.zeros_like(no), product.dtype)
+    index, opposite = np.arange(len(occupied)), mirror(len(occupied))
+
+    def choose(where: np.ndarray, these: tuple[Array, ...], rest: tuple[Array, ...]) -> list[Array]:
+        return [xp.where(xp.asarray(where, no), *both) for both in zip(these, rest, strict=True)]
+
+    a, b = _weakest(xp, (here - there) + (no - no_there), product, here + there)
+    real_part = a, xp.conj(b)
+    imaginary_part = 1j * xp.conj(mirrored(xp, b)), -1j * mirrored(xp, a)
+    weights = choose(index < opposite, real_part, imaginary_part)
+
+    a, b = _cancelling(xp, product, there + no_there)
+    weights = choose(~occupied[opposite], (a, xp.conj(b)), tuple(weights))
+
+    # DC and Nyquist are their own mirrors, so the jamming there is an ellipse.
+    cos, sin = minor_axis(xp, Matrix2.unpack(jam[..., :2, :2]).shifted(no / 2))
+    quiet_axis = xp.complex(cos, -sin), xp.zeros_like(a)
+    own, other = choose(index == opposite, quiet_axis, tuple(weights))
+
+    row = xp.stack(_row(xp, own, other), axis=-1)
+    jamming = xp.sum(xp.sum(jam * row[..., None, :], axis=-1) * row, axis=-1)
+    noise = (_squared(xp, own) * no + _squared(xp, other) * no_there) / 2
+    floor = EIGENVALUE_FLOOR * xp.stop_gradient(here + there) / 2
+    variance = xp.clip(jamming, 0.0, None) + noise
+    return Combiner(own, other, xp.where(variance > floor, variance, floor), valid)

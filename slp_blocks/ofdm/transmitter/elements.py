@@ -1,0 +1,109 @@
+"""A grid's elements as a batch of flat problems, and the answers as a grid again."""
+
+from typing import Any
+
+import numpy as np
+
+from ...backends import Array, Namespace
+from ...precoding.inputs import Inputs
+from ...precoding.problem import Precoded
+
+
+class Elements:
+    """S symbols on N subcarriers make R N problems of T vectors each.
+
+    Where nothing changes from symbol to symbol, a subcarrier is one problem, which is set up once:
+    R = 1 and T = S. Otherwise each element is one: R = S and T = 1.
+    """
+
+    def __init__(self, xp: Namespace, symbols: int, carriers: int, is_static: bool) -> None:
+        self.xp, self.symbols, self.carriers = xp, symbols, carriers
+        self.rows, self.length = (1, symbols) if is_static else (symbols, 1)
+        #: The problems in one grid.
+        self.group = self.rows * carriers
+
+    def vectors(self, s: Array) -> Array:
+        """[B, G, K, S, N] to [B, G, R, N, K, T]."""
+        xp = self.xp
+        s = xp.reshape(s, (*xp.shape(s)[:3], self.rows, self.length, self.carriers))
+        return xp.permute_dims(s, (0, 1, 3, 5, 2, 4))
+
+    def inputs(self, s: Array, h: Array, no: Array, jam: Array, csi_error: Array) -> Inputs:
+        """``h`` is [B, G, R, N, K, M] already. The others start with [B, G, K, S, N]."""
+        xp = self.xp
+
+        def users_last(values: Array) -> Array:
+            if values is None:
+                return None
+            return xp.permute_dims(values, (0, 1, 3, 4, 2, *range(5, len(values.shape))))
+
+        return Inputs(self.vectors(s), h, *[users_last(v) for v in (no, jam, csi_error)])
+
+    def grid(self, out: Precoded) -> Precoded:
+        """From [B, G, R, N, ...] to [B, G, ..., S, N], and ``rx`` with its [2, 2] after that."""
+        xp = self.xp
+
+        def to_grid(values: Array, order: tuple[int, ...]) -> Array:
+            values = xp.permute_dims(values, order)
+            return xp.reshape(values, (*xp.shape(values)[:-3], self.symbols, self.carriers))
+
+        def on_all_symbols(values: Array) -> Array:
+            values = xp.permute_dims(values, (0, 1, 4, 2, 3, *range(5, len(values.shape))))
+            shape = xp.shape(values)
+            return xp.broadcast_to(values, (*shape[:3], self.symbols, *shape[4:]))
+
+        return Precoded(
+            to_grid(out.x, (0, 1, 4, 2, 5, 3)),
+            on_all_symbols(out.rx),
+            on_all_symbols(out.no_eff[..., 0]),
+            to_grid(out.feasible, (0, 1, 2, 4, 3)),
+        )
+
+
+class Selection:
+    """The problems and vectors of some OFDM symbols, given by their sorted ``indices``."""
+
+    def __init__(self, elements: Elements, indices: np.ndarray) -> None:
+        self.xp, self._elements, self._indices = elements.xp, elements, indices
+        # Each symbol's place among the chosen ones, or one past them.
+        self._places = np.full(elements.symbols, len(indices))
+        self._places[indices] = np.arange(len(indices))
+        self._by_row = elements.rows > 1
+        #: The chosen problems in one grid.
+        self.group = elements.carriers * (len(indices) if self._by_row else 1)
+
+    def _rows(self, values: Array, rows: int, change: Any) -> Array:
+        xp, rest = self.xp, tuple(values.shape[1:])
+        grids = xp.reshape(values, (-1, rows, self._elements.carriers, *rest))
+        return xp.reshape(change(grids), (-1, *rest))
+
+    def problems(self, values: Array) -> Array:
+        """Of ``values`` [B, ...], which are the same for all vectors of a problem."""
+        if not self._by_row:
+            return values
+        xp, indices = self.xp, self.xp.asarray(self._indices, values)
+        return self._rows(values, self._elements.rows, lambda v: xp.take(v, indices, axis=1))
+
+    def vectors(self, values: Array) -> Array:
+        """Of ``values`` [B, n, T]."""
+        if self._by_row:
+            return self.problems(values)
+        return self.xp.take(values, self.xp.asarray(self._indices, values), axis=2)
+
+    def spread(self, values: Array) -> Array:
+        """Undoes ``vectors``, with zeros on the other symbols."""
+        xp, places = self.xp, self.xp.asarray(self._places, values)
+        if not self._by_row:
+            with_zeros = xp.concat([values, xp.zeros_like(values[:, :, :1])], axis=2)
+            return xp.take(with_zeros, places, axis=2)
+
+        def padded(grids: Array) -> Array:
+            return xp.take(xp.concat([grids, xp.zeros_like(grids[:, :1])], axis=1), places, axis=1)
+
+        return self._rows(values, len(self._indices), padded)
+
+    def grid_sum(self, values: Array) -> Array:
+        """The sum [B, 1] of the chosen ``values`` [B, T] over each grid."""
+        xp = self.xp
+        grids = xp.reshape(xp.sum(values, axis=1), (-1, self.group))
+        return xp.reshape(xp.sum(grids, axis=1, keepdims=True) + xp.zeros_like(grids), (-1, 1))

@@ -1,0 +1,201 @@
+"""Any design over an OFDM grid, whose elements each have a channel and may carry pilots."""
+
+import warnings
+
+import numpy as np
+
+from ...backends import Array, Namespace, namespace
+from ...backends import numpy as host
+from ...catalog import noise_models
+from ...checks.arguments import require_channel_error, require_finite, require_noise
+from ...checks.errors import choose
+from ...interference.subcarriers import mirrored
+from ...precoding.configured import ConfiguredDesign, finish, notify
+from ...precoding.problem import Precoded, PrecodingProblem, PrecodingSolution
+from ...precoding.settings import Settings
+from ...precoding.steps import margins
+from ...precoding.steps.algebra import energy, factor_to, scale
+from .. import mirror
+from ..resource_grid import ResourceGrid
+from . import pilots as pilot_signal
+from .elements import Elements, Selection
+from .levels import raised
+from .pairs import Pairs
+
+#: Exact pilots that take more than this multiple of their share of the power get a warning.
+COSTLY = 2.0
+
+
+class GridPrecoder:
+    """``pilots`` is ``"exact"`` or ``"precoded"``. ``power`` is the mean over occupied elements."""
+
+    def __init__(
+        self, configured: ConfiguredDesign, grid: ResourceGrid, pilots: str = "exact"
+    ) -> None:
+        self._configured, self._is_pilot = configured, grid.is_pilot[None]
+        self._exact = choose("pilots", pilots, ("exact", "precoded")) == "exact"
+        self._occupied, self._pairs = grid.occupied, Pairs(grid.occupied)
+        self._is_paired_pilot = self._pairs.fold(host, self._is_pilot)
+        self._pilot_symbols = np.flatnonzero(grid.is_pilot.any(axis=(0, 1, 3)))
+        self._size = grid.is_pilot.shape[2] * int(self._occupied.sum())
+        self._pilot_share = float(grid.is_pilot.sum(axis=(2, 3)).mean()) / self._size
+        self._warned = False
+
+    def __call__(
+        self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
+    ) -> Precoded:
+        """Precodes ``s`` [B, G, K, S, N], pilots included, for ``h`` [B, G, K, M, S, N].
+
+        ``no`` and ``csi_error`` are in float64 and shaped like ``s``, and so is ``jam`` before its
+        [2, 2] or [4, 4]. Any of their axes but K may be 1. ``x`` is [B, G, M, S, N], ``rx`` and
+        ``no_eff`` are shaped like ``jam`` and ``s``, and ``feasible`` is [B, G, S, N].
+        """
+        xp = namespace(s)
+        settings = self._configured.settings(xp, s)
+        require_finite(xp, "x", s)
+        paired = mirror.uses_pairs(self._configured.design, jam)
+        if paired:
+            require_finite(xp, "h", h)  # While the index in the message still means something.
+        h = xp.permute_dims(h, (0, 1, 4, 5, 2, 3))  # [B, G, S, N, K, M]
+        if paired:
+            return self._on_pairs(xp, settings, s, h, no, jam, csi_error)
+        jam = None if jam is None else jam[..., :2, :2]
+        return self._precode(xp, settings, s, h, no, jam, csi_error, paired=False)
+
+    def _on_pairs(
+        self,
+        xp: Namespace,
+        settings: Settings,
+        s: Array,
+        h: Array,
+        no: Array,
+        jam: Array,
+        csi_error: Array,
+    ) -> Precoded:
+        pairs, good = self._pairs, require_noise(xp, no)
+        if csi_error is not None:
+            good = good & require_channel_error(xp, csi_error)
+            if settings.power is not None:
+                no, csi_error = no + csi_error * settings.power, None
+        combiner = mirror.combiner(xp, self._occupied, no, jam)
+        # What was bad stays bad, for compiled code to mark.
+        no = pairs.fold(xp, xp.where(good & combiner.valid, 2 * combiner.variance, -1.0))
+        if csi_error is not None:
+            # The leak is |own|² σ² ‖x[n]‖² + |other|² σ² ‖x[−n]‖²: take the larger weight.
+            own, other = xp.abs(combiner.own) ** 2, xp.abs(combiner.other) ** 2
+            csi_error = csi_error + xp.zeros_like(own)
+            own, other = own * csi_error, other * mirrored(xp, csi_error)
+            csi_error = pairs.fold(xp, xp.where(own > other, own, other))
+
+        def twice(name: str, values: Array) -> Array:
+            per_user = margins.is_per_user(name, values, s.shape[2])
+            return xp.concat([values, values], axis=0) if per_user else values
+
+        margin, spread = twice("margin", settings.margin), twice("confidence", settings.spread)
+        settings = settings._replace(margin=margin, spread=spread)
+        s, h = pairs.fold(xp, s), pairs.channel(xp, h, combiner)
+        out = self._precode(xp, settings, s, h, no, None, csi_error, paired=True)
+        return pairs.unfold(xp, out, combiner)
+
+    def _precode(
+        self,
+        xp: Namespace,
+        settings: Settings,
+        s: Array,
+        h: Array,
+        no: Array,
+        jam: Array,
+        csi_error: Array,
+        paired: bool,
+    ) -> Precoded:
+        configured, power = self._configured, settings.power
+        lengths = [h.shape[2]] + [v.shape[3] for v in (no, jam, csi_error) if v is not None]
+        elements = Elements(xp, s.shape[3], s.shape[4], is_static=max(lengths) == 1)
+        is_pilot = xp.asarray(self._is_paired_pilot if paired else self._is_pilot, s)
+        if not xp.is_eager():
+            is_pilot = is_pilot & xp.isfinite(s)  # As data, a NaN is marked infeasible.
+        inputs = elements.inputs(xp.where(is_pilot, 0, s), h, no, jam, csi_error)
+        if paired and power is not None:
+            shares = inputs.flatten(xp.asarray(self._pairs.shares[:, None], s), 1)
+            settings = settings._replace(power=power * shares)
+
+        problem = PrecodingProblem(configured.constellation, inputs, settings.power, elements.group)
+        model = (
+            noise_models.naive(problem.noise)
+            if paired
+            else configured.design.noise_model(problem.noise)
+        )
+        if configured.design.criterion.weighs_noise and not (self._exact or power is None):
+            model = raised(problem, model, settings.power, elements, halves=1 + paired)
+        solution = configured.criterion(problem, model, settings)
+        # A margin design would call a vector without data infeasible.
+        idle = xp.all(inputs.s == 0, axis=1)
+
+        missed = xp.zeros_like(idle)
+        if self._pilot_symbols.shape[0]:
+            symbols = Selection(elements, self._pilot_symbols)
+
+            def chosen(values: Array) -> Array:
+                return symbols.vectors(
+                    inputs.flatten(elements.vectors(values), *problem.s.shape[1:])
+                )
+
+            only_real = paired if self._exact else configured.design.real_only
+            values, mask = chosen(xp.where(is_pilot, s, 0)), chosen(is_pilot)
+            pilots = pilot_signal.Pilots(symbols, values, mask, axes=1 if only_real else 2)
+            solution, missed = self._add_pilots(problem, model, solution, pilots, settings)
+            idle = idle & ~symbols.spread(xp.any(values != 0, axis=1, keepdims=True))[:, 0]
+        solution = solution._replace(feasible=(solution.feasible | idle) & ~missed)
+
+        if power is not None:
+            mean = problem.block_mean(energy(xp, solution.x, axis=1))
+            factor = factor_to(xp, power, mean * (s.shape[3] * s.shape[4] / self._size))
+            solution = solution._replace(
+                x=scale(xp, solution.x, factor), rx=solution.rx.scaled(1 / factor)
+            )
+        return elements.grid(finish(problem, settings, solution))
+
+    def _add_pilots(
+        self,
+        problem: PrecodingProblem,
+        model: noise_models.NoiseModel,
+        solution: PrecodingSolution,
+        pilots: pilot_signal.Pilots,
+        settings: Settings,
+    ) -> tuple[PrecodingSolution, Array]:
+        """The ``solution`` with its pilots, and the vectors [B, T] whose pilots are missed."""
+        xp, symbols = problem.xp, pilots.symbols
+        if self._exact:
+            x, missed = pilot_signal.exact(problem, solution, pilots, settings)
+            self._watch_power(problem, settings, symbols, solution.x, x)
+        else:
+            x = pilot_signal.precoded(
+                problem, model, solution, pilots, self._configured.design, settings
+            )
+            unheard = (pilots.values != 0) & (symbols.problems(problem.present)[..., None] == 0)
+            missed = xp.any(unheard, axis=1, keepdims=True)
+        return solution._replace(x=solution.x + symbols.spread(x)), symbols.spread(missed)[:, 0]
+
+    def _watch_power(
+        self,
+        problem: PrecodingProblem,
+        settings: Settings,
+        symbols: Selection,
+        data: Array,
+        pilots: Array,
+    ) -> None:
+        xp = problem.xp
+        on_pilots = symbols.grid_sum(energy(xp, pilots, axis=1))
+        on_data = problem.block_mean(energy(xp, data, axis=1)) * (problem.group * data.shape[2])
+        on_data, on_pilots = on_data[:: problem.group], on_pilots[:: symbols.group]
+        taken = xp.where(on_data > 0, on_pilots / (on_pilots + on_data + 1e-300), 0.0)
+        notify(xp, settings, xp.mean(taken) > COSTLY * self._pilot_share, self._warn)
+
+    def _warn(self) -> None:
+        if not self._warned:
+            self._warned = True
+            warnings.warn(
+                f'pilots = "exact" takes more than {COSTLY:g} times the pilots\' share of the '
+                'power on these channels, which the data then lack. Use pilots="precoded".',
+                stacklevel=2,
+            )

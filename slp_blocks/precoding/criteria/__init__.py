@@ -1,0 +1,1 @@
+"""One file for each criterion. The catalogue names the file, and its ``precode`` is called."""

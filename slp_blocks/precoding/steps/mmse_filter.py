@@ -1,0 +1,41 @@
+"""The two MMSE criteria. With H_E = G^(-1/2) H and a = (rows of H_E) / power, both send
+
+    x = β H_Eᵀ V t,   V = (H_E H_Eᵀ + a I)⁻¹.
+
+The linear design takes t = s. The constructive one moves t within the symbols' regions to
+minimise tᵀ V t.
+"""
+
+from ... import solvers
+from ...backends import Array
+from ...backends.matrix2 import Matrix2
+from ...interference.noise import QUIET_USER
+from ...solvers.linear import Filtered, Request
+from ..problem import PrecodingProblem
+
+
+def weights(
+    problem: PrecodingProblem, variance: Array, power: Array, axes: int
+) -> tuple[Array, Array]:
+    """1 / σ [B, K] for the ``variance`` σ² that is assumed on each axis, and the ridge a [B]."""
+    xp = problem.xp
+    # Only the naive design can assume no noise beside a jammer. Take the limit there too.
+    loudest = xp.stop_gradient(xp.max(variance * problem.present, axis=1, keepdims=True))
+    floor = xp.where(loudest > 0, QUIET_USER * loudest, 1.0)
+    weight = 1 / xp.sqrt(xp.where(variance > 0, variance, floor))
+    rows = axes * xp.sum(problem.present, axis=1, keepdims=True)
+    ridge = rows / power * xp.where(loudest > 0, problem.noise.audible, 0.0)
+    return weight, ridge[:, 0]
+
+
+def send(
+    problem: PrecodingProblem, whitener: Matrix2, ridge: Array, power: Array, scaling: int
+) -> Filtered:
+    """The problem's symbols through the filter. ``power`` is a scalar or [B, 1]."""
+    xp, regions = problem.xp, problem.geometry.regions_like(problem.xp, ridge)
+    power = (power + xp.zeros_like(ridge)[:, None])[:, 0]
+    request = Request(problem.h, whitener, ridge, power, problem.s, regions)
+    sent = solvers.apply_filter(xp, request, scaling, problem.geometry.axes)
+    if xp.is_eager() and not xp.all(sent.known):
+        problem.known_symbols()
+    return sent

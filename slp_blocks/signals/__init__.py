@@ -1,1 +1,0 @@
-"""What both ends of the link know: constellations, the jammer, the channel and the noise."""

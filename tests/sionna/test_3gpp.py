@@ -1,0 +1,102 @@
+"""Flowgraphs over Sionna's 3GPP models, against Sionna's own blocks and theory."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+import slp_blocks as slp
+from slp_blocks.simulation.flowgraph.ofdm import Ofdm
+from slp_blocks.simulation.flowgraph.surroundings import Channel
+from slp_blocks.simulation.link.draws import Draws
+from tests.sionna.modes import sionna, tensor, to_numpy
+
+pytestmark = pytest.mark.sionna
+GRID = Ofdm(12, 14, 15e3, 0, (0, 0), False, ())
+
+
+@pytest.fixture
+def tr38901():
+    from slp_blocks.simulation.link import tr38901
+
+    return tr38901
+
+
+def channel(model, users=2, antennas=2, speed=0.0, path_loss=False):
+    return Channel(model, users, antennas, 1, 1e-6, 3.5e9, speed, path_loss)
+
+
+def by_hand(design, modulation, power_db, grids):
+    """The bit errors [grids, users] of the flowgraph ofdm, from Sionna's blocks and ours."""
+    from slp_blocks import sionna as blocks
+
+    phy, users = sionna.phy, 4
+    grid = phy.ofdm.ResourceGrid(
+        14, 72, 15e3, num_streams_per_tx=users, cyclic_prefix_length=6,
+        pilot_pattern="kronecker", pilot_ofdm_symbol_indices=[2, 11],
+    )  # fmt: skip
+    link = grid, phy.mimo.StreamManagement(np.ones((users, 1), int), users), design, modulation
+    arrays = [phy.channel.tr38901.PanelArray(1, n, "single", "V", "omni", 3.5e9) for n in (1, 8)]
+    cell = phy.channel.tr38901.UMi(3.5e9, "low", *arrays, "downlink", False, False)
+    cell.set_topology(*phy.channel.gen_single_sector_topology(grids, users, "umi"))
+    frequencies = phy.channel.subcarrier_frequencies(72, 15e3)
+    h = phy.channel.cir_to_ofdm_channel(frequencies, *cell(1, 15e3), normalize=True)
+    jammer, h_jam = blocks.TimeDomainJammer(grid, 10.0), phy.utils.complex_normal([grids, 4, 1, 1])
+    jam, points = jammer.covariance(h_jam), blocks.constellation(modulation)
+    encoder = phy.fec.ldpc.LDPC5GEncoder(864, 1728)
+
+    bits = phy.mapping.BinarySource()([grids, 1, users, 864])
+    s = phy.ofdm.ResourceGridMapper(grid)(phy.mapping.Mapper(constellation=points)(encoder(bits)))
+    precoder = blocks.OFDMPrecoder(*link, power=10 ** (power_db / 10), pilots="precoded")
+    y = phy.channel.ApplyOFDMChannel()(precoder(s, h, 1.0, jam).x, h, 1.0)
+    y = phy.ofdm.OFDMDemodulator(72, 0, 6)(jammer(phy.ofdm.OFDMModulator(6)(y), h_jam))
+    llr = phy.mapping.Demapper("app", constellation=points)(
+        *blocks.OFDMReceiver(*link)(y, 1.0, jam)
+    )
+    return to_numpy(phy.fec.ldpc.LDPC5GDecoder(encoder)(llr) != bits)[:, 0].sum(axis=2)
+
+
+def test_the_shipped_flowgraph_agrees_with_a_link_by_hand(tr38901, monkeypatch):
+    made, paths = [], tr38901.paths
+    monkeypatch.setattr(tr38901, "paths", lambda *key: made.append(key) or paths(*key))
+    changes = {"blocks": 12, "precoder.power_db": [0]}
+    rows = slp.simulate("ofdm", overrides=changes, progress=False).rows
+    assert len(made) == 1  # For all four curves.
+    assert {row["bits"] for row in rows} == {12 * 4 * 864}
+    sionna.phy.config.seed = 1
+    rates = by_hand("quiet-blp", "4pam", 0, grids=8).mean(axis=1) / 864
+    allowed = 2.4 * rates.std(ddof=1) / np.sqrt(len(rates))
+    assert rows[3]["ber_low"] - allowed < rates.mean() < rows[3]["ber_high"] + allowed
+
+
+def test_responses_are_sionnas_and_leave_its_generator_alone(tr38901):
+    phy, cell = sionna.phy, channel("uma", path_loss=True, speed=20.0)
+    phy.config.seed = 5
+    expected = to_numpy(phy.utils.complex_normal([3]))
+    phy.config.seed = 5
+    ours = tr38901.responses(cell, GRID, Draws(1, 35, 38))
+    assert (to_numpy(phy.utils.complex_normal([3])) == expected).all()
+
+    gains, delays = [values[3:6] for values in tr38901.paths(1, cell, GRID, batch=1)]
+    frequencies = phy.channel.subcarrier_frequencies(12, 15e3, precision="double")
+    inputs = tensor(gains[:, :, None, None]), tensor(delays[:, :, None])
+    theirs = to_numpy(phy.channel.cir_to_ofdm_channel(frequencies, *inputs))[:, :, 0, 0]
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+    assert (np.abs(ours) < 1e-3).all()
+
+
+def test_a_moving_user_fades_as_jakes_says(tr38901):
+    h = tr38901.responses(channel("tdl-a", 4, 4, speed=30.0), GRID, Draws(1, 0, 32))
+    np.testing.assert_allclose(np.mean(np.abs(h) ** 2, axis=(2, 3, 4)), 1)
+    correlation = np.mean(h * h[:, :, :, :1].conj(), axis=(0, 1, 2, 4)).real
+    doppler = 30 / 299_792_458 * 3.5e9
+    jakes = special.j0(2 * np.pi * doppler * np.arange(14) / 15e3)
+    np.testing.assert_allclose(correlation, jakes, atol=0.08)
+
+
+def test_cdl_gives_each_user_its_own_direction(tr38901):
+    h = tr38901.responses(channel("cdl-d", 4), GRID, Draws(1, 0, 32))
+    steps = np.mean(h[:, :, 1] * h[:, :, 0].conj(), axis=(2, 3))
+    # Between neighbours the line of sight turns by π sin(bearing), which averages to J0(π).
+    assert np.abs(steps).mean() > 0.85
+    assert steps.mean() == pytest.approx(special.j0(np.pi), abs=0.2)
+    assert np.abs(steps.mean(axis=1)).mean() < 0.7
