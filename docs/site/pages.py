@@ -100,7 +100,7 @@ def on_config(config: Any) -> None:
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     # In the order of the README's table. Pages that it lacks come last.
     listed = re.findall(r"^\| \[.*?\]\(docs/([^)#]+\.md)\)", readme, re.MULTILINE)
-    others = sorted(page.name for page in ROOT.glob("docs/*.md"))
+    others = sorted(str(page.relative_to(ROOT / "docs")) for page in ROOT.glob("docs/**/*.md"))
     manual = dict.fromkeys([*listed, *others])
     config.nav = [{"Overview": "index.md"}, *manual, "reference.md", "contributing.md"]
 
