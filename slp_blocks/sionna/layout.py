@@ -38,9 +38,38 @@ class Layout:
         pilots = np.zeros(types.shape, complex)
         pilots[types == _PILOT] = xp.to_numpy(resource_grid.pilot_pattern.pilots).ravel()
         self.grid = ResourceGrid(pilots, types == _PILOT, types == _DATA)
+        self._pattern = resource_grid.pilot_pattern
+        # Each element's place among the pattern's pilots, after a 0 for those that have none.
+        self._pilot_places = np.cumsum(types == _PILOT).reshape(types.shape) * (types == _PILOT)
         #: The shapes of the grids that are sent and received, without the batch.
         self.sent = types.shape
         self.received = (receivers, types.shape[1] // self._served.shape[1], *types.shape[2:])
+
+    def pilots(self, like: Array) -> Array:
+        """[G, K, S, N]: the pattern's pilots as they are now, since users may assign them."""
+        if not self.grid.is_pilot.any():
+            return None
+        values = xp.reshape(xp.astype(xp.asarray(self._pattern.pilots, like), like.dtype), (-1,))
+        if differ(values.shape[0], int(self.grid.is_pilot.sum())):
+            raise ValueError(
+                f"pilot_pattern.pilots has shape {tuple(self._pattern.pilots.shape)}, but its mask "
+                f"has {self.grid.is_pilot.sum()} pilots in all. Assign one value for each."
+            )
+        values = xp.concat([xp.zeros_like(values[:1]), values], axis=0)
+        return xp.take(values, xp.asarray(self._pilot_places, like), axis=0)
+
+    def active(self, active: Array, like: Array) -> Array:
+        """A mask shaped like the grid that is sent. Axes of size 1 stand for all."""
+        if active is None:
+            return None
+        active = xp.asarray(active, like)
+        if active.dtype != xp.bool:
+            raise ValueError(
+                f"active has the type {active.dtype}, but must be boolean. Pass x != 0, for the "
+                "precoder's input x."
+            )
+        self.check("active", active, (like.shape[0], *self.sent), exact=0)
+        return active
 
     def check(self, name: str, values: Array, sizes: tuple[Any, ...], exact: int) -> None:
         """``values`` must have ``sizes``, where None is any. After ``exact`` axes, 1 will do."""

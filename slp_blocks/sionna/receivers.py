@@ -1,4 +1,4 @@
-"""The receivers that are handed nothing, as Sionna blocks."""
+"""The receivers that need nothing from the precoder, as Sionna blocks."""
 
 from typing import Any
 
@@ -29,13 +29,60 @@ class Receiver(Block):
 class OFDMReceiver(Block):
     """Takes the place of Sionna's channel estimator and ``LMMSEEqualizer``, for any design.
 
-    Called as ``(y, no, jam=None)``, with the received grid ``y`` [batch, num_rx, num_rx_ant,
-    num_ofdm_symbols, fft_size], and the ``no`` and ``jam`` that ``OFDMPrecoder`` was given. It
-    returns ``x_hat`` and ``no_eff``, each [batch, num_tx, num_streams_per_tx, num_data_symbols].
+    Each receive antenna is a user on its own. From its data, and from pilots of either kind if
+    there are any, it estimates its gain, its phase and any noise beyond what it reported, over the
+    resource grid. The pilots are read from ``resource_grid`` at each call, as Sionna's
+    ``ResourceGridMapper`` reads them. Gradients treat all that is estimated as constant.
 
-    Each receive antenna is a user on its own. It learns its gain and any further noise over the
-    grid, from its data and from pilots of either kind if there are any. It turns the grid back
-    where the pilots show a phase. Gradients treat all that is learned as constant.
+    The block is called as ``(y, no, jam=None, active=None)``.
+
+    Parameters
+    ----------
+    resource_grid : sionna.phy.ofdm.ResourceGrid
+    stream_management : sionna.phy.mimo.StreamManagement
+    design, constellation : str
+        Those of the ``OFDMPrecoder``.
+    output : {"symbol", "bit"}
+        ``"bit"`` gives LLRs, which allow for the ellipse of the noise and for the overshoot of
+        outer symbols. With a [4, 4] ``jam`` they also use each element's mirror, for every design.
+    mirror_pairs : bool, optional
+        That of the ``OFDMPrecoder``. By default a ``quiet-`` design is on mirror pairs if ``jam``
+        is [4, 4]. ``False`` also keeps the LLRs from using the mirror.
+    precision : {"single", "double"}, optional
+    y : [batch, num_rx, num_rx_ant, num_ofdm_symbols, fft_size], complex
+        The received resource grid.
+    no, jam
+        The noise and the jamming that ``OFDMPrecoder`` was given.
+    active : [batch, num_tx, num_streams_per_tx, num_ofdm_symbols, fft_size], bool, optional
+        False where a stream was given nothing. Those elements are left out of the estimate, and
+        get ``no_eff = 1e6`` or LLRs of 0. Any axis may be 1.
+
+    Returns
+    -------
+    x_hat, no_eff : [batch, num_tx, num_streams_per_tx, num_data_symbols]
+        With ``output="symbol"``: the symbols, and the variance of their noise for a demapper.
+    llr : [batch, num_tx, num_streams_per_tx, num_data_symbols * bits_per_symbol]
+        With ``output="bit"``: log P(1) / P(0).
+
+    References
+    ----------
+    A. P. Dempster, N. M. Laird and D. B. Rubin, "Maximum likelihood from incomplete data via the
+    EM algorithm", Journal of the Royal Statistical Society B 39(1), 1977.
+
+    Examples
+    --------
+    A user whose channel has an unknown gain and phase:
+
+    >>> from sionna import phy
+    >>> grid = phy.ofdm.ResourceGrid(
+    ...     4, 12, 15e3, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=[1]
+    ... )
+    >>> streams = phy.mimo.StreamManagement(np.ones((1, 1), int), 1)
+    >>> bits = phy.mapping.BinarySource()([1, 1, 1, 72])
+    >>> x = phy.ofdm.ResourceGridMapper(grid)(phy.mapping.Mapper("qam", 2)(bits))
+    >>> llr = OFDMReceiver(grid, streams, "zf", "qpsk", output="bit")(5j * x, 0.1)
+    >>> np.array_equal(llr > 0, bits == 1)
+    True
     """
 
     def __init__(
@@ -45,27 +92,36 @@ class OFDMReceiver(Block):
         design: str,
         constellation: str,
         *,
+        output: str = "symbol",
+        mirror_pairs: bool | None = None,
         precision: str | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(precision=precision, **kwargs)
         self._layout = Layout("OFDMReceiver", resource_grid, stream_management)
-        is_data = self._layout.grid.is_data
-        self._receiver = GridReceiver(design, constellation, self._layout.grid)
-        self._data, self._size = (
-            np.flatnonzero(is_data).reshape(*is_data.shape[:2], -1),
-            is_data.size,
-        )
+        grid, self._output = self._layout.grid, output
+        self._receiver = GridReceiver(design, constellation, grid, output, mirror_pairs)
+        self._data = np.flatnonzero(grid.is_data).reshape(*grid.is_data.shape[:2], -1)
 
     @as_written
-    def call(self, y: Array, no: Array, jam: Array = None) -> tuple[Array, Array]:
+    def call(self, y: Array, no: Array, jam: Array = None, active: Array = None) -> Any:
         layout, y = self._layout, self._complex("y", y)
         layout.check("y", y, (None, *layout.received), exact=5)
-        grids = self._receiver(
-            layout.by_transmitter(y), layout.variance("no", no, y), layout.jam(jam, y)
+        received = self._receiver(
+            layout.by_transmitter(y),
+            layout.variance("no", no, y),
+            layout.jam(jam, y),
+            layout.active(active, y),
+            layout.pilots(y),
         )
-        x_hat, no_eff = [
-            xp.take(xp.reshape(grid, (-1, self._size)), xp.asarray(self._data, y), axis=1)
-            for grid in grids
-        ]
-        return x_hat, no_eff
+        if self._output == "bit":
+            return self._on_data(received)
+        return self._on_data(received[0]), self._on_data(received[1])
+
+    def _on_data(self, values: Array) -> Array:
+        """[batch, G, K, S, N * width] to [batch, G, K, num_data_symbols * width]."""
+        transmitters, users, symbols, carriers = self._layout.sent
+        width = values.shape[-1] // carriers
+        values = xp.reshape(values, (-1, transmitters * users * symbols * carriers, width))
+        values = xp.take(values, xp.asarray(self._data, values), axis=1)
+        return xp.reshape(values, (-1, transmitters, users, self._data.shape[2] * width))

@@ -10,6 +10,7 @@ from ...backends import numpy as host
 from ...backends.matrix2 import Matrix2
 from ...catalog import noise_models, registry
 from ...checks.arguments import real_dtype, require_finite
+from ...checks.errors import choose
 from ...interference.noise import MIN_NO_EFF, UNHEARD_NO_EFF
 from ...interference.subcarriers import mirrored
 from ...modulation.constellations import Constellation, geometry
@@ -51,8 +52,17 @@ def _worth_turning(xp: Namespace, y: Array, whitener: Matrix2, back: Matrix2) ->
 class GridReceiver:
     """Undoes what ``GridPrecoder`` and the channel did, for pilots of either kind or none."""
 
-    def __init__(self, design: str, constellation: str | Constellation, grid: ResourceGrid) -> None:
+    def __init__(
+        self,
+        design: str,
+        constellation: str | Constellation,
+        grid: ResourceGrid,
+        output: str = "symbol",
+        mirror_pairs: bool | None = None,
+    ) -> None:
         self._design, points = checked_pair(design, constellation)
+        self._points, self._mirror_pairs = points, mirror_pairs
+        self._bits = choose("output", output, ("symbol", "bit")) == "bit"
         self._geometry, self._occupied = geometry(points.name), grid.occupied
         self._columns = np.flatnonzero(grid.occupied)
         self._places = np.maximum(np.cumsum(grid.occupied) - 1, 0)
@@ -69,7 +79,17 @@ class GridReceiver:
             GradientFree(PhaseLearner(pilots != 0), 1) if shows_phase and pilots.any() else None
         )
 
-    def __call__(self, y: Array, no: Array, jam: Array = None) -> tuple[Array, Array]:
+    def __call__(
+        self, y: Array, no: Array, jam: Array = None, active: Array = None, pilots: Array = None
+    ) -> Array:
+        """``s_hat`` and ``no_eff`` [B, G, K, S, N], or LLRs [B, G, K, S, N * bits]."""
+        xp = namespace(y)
+        s_hat, no_eff = self._symbols(y, no, jam)
+        if active is not None:
+            s_hat, no_eff = xp.where(active, s_hat, 0.0), xp.where(active, no_eff, UNHEARD_NO_EFF)
+        return self._points.llr(s_hat, no_eff) if self._bits else (s_hat, no_eff)
+
+    def _symbols(self, y: Array, no: Array, jam: Array) -> tuple[Array, Array]:
         """``s_hat`` and ``no_eff``, shaped like ``y`` [B, G, K, S, N].
 
         ``no`` is in float64 and shaped like ``y``, and so is ``jam`` before its [2, 2] or [4, 4].
@@ -85,7 +105,7 @@ class GridReceiver:
 
         finite = by_user(require_finite(xp, "y", y))
         samples = by_user(y) if xp.is_eager() else xp.where(finite, by_user(y), 0)
-        paired = mirror.uses_pairs(self._design, jam)
+        paired = mirror.uses_pairs(self._design, jam) and self._mirror_pairs is not False
         if paired:
             front = self._combine(xp, samples, no, jam, by_user)
         else:
