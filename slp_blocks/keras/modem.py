@@ -5,8 +5,8 @@ from typing import Any
 from ..backends import Array
 from ..checks.errors import choose
 from ..checks.variables import refuse_variable, tensor_of
-from ..modulation.constellations import LLR_METHODS
 from ..modulation.constellations import constellation as find_constellation
+from ..modulation.llr import METHODS
 from .base import Layer
 from .framework import keras, register, xp
 
@@ -36,7 +36,7 @@ class Demapper(Layer):
         self, constellation: str, method: str = "app", hard_out: bool = False, **kwargs: Any
     ) -> None:
         points = find_constellation(constellation)
-        method = choose("method", method, LLR_METHODS)
+        method = choose("method", method, METHODS)
         refuse_variable("hard_out", hard_out, "Give True or False.")
         settings = {"constellation": points.name, "method": method, "hard_out": hard_out}
         super().__init__(settings, **kwargs)

@@ -5,18 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Namespace, namespace
-from ..checks.arguments import (
-    common_shape,
-    complex_array,
-    real_array,
-    real_dtype,
-    require,
-    require_finite,
-)
+from ..backends import Array, namespace
+from ..checks.arguments import complex_array, real_array, require, require_finite
 from ..checks.errors import choose
 from ..checks.variables import refuse_variable
 from .geometry import Geometry
+from .llr import METHODS, llrs
 
 _KINDS = {
     "bpsk": ("psk", 1), "qpsk": ("psk", 2), "8psk": ("psk", 3), "16psk": ("psk", 4),
@@ -24,7 +18,6 @@ _KINDS = {
     "4pam": ("pam", 2), "8pam": ("pam", 3), "16pam": ("pam", 4),
 }  # fmt: skip
 NAMES = tuple(_KINDS)
-LLR_METHODS = ("app", "maxlog")
 
 
 def _rank(bits: Array) -> Array:
@@ -63,9 +56,6 @@ class Constellation:
         self._points = points / np.sqrt(np.mean(np.abs(points) ** 2))
         self._geometry = Geometry(self._points, kind == "psk")
         self._points_or_nan = np.append(self._points, np.nan)
-        self._rows_with_bit = [
-            np.array([np.flatnonzero(b == v) for b in self._bits.T]) for v in (0, 1)
-        ]
 
     def __repr__(self) -> str:
         return f"constellation({self.name!r})"
@@ -104,34 +94,36 @@ class Constellation:
         return bits.reshape(*y.shape[:-1], y.shape[-1] * self.bits_per_symbol)
 
     def llr(self, y: Array, no: Array, method: str = "app") -> Array:
-        """log P(1) / P(0) [..., n * bits_per_symbol] for ``y`` [..., n] in circular noise.
+        """The log-likelihood ratios of the bits, in circular or improper Gaussian noise.
 
-        ``no`` is the complex noise variance, such as a precoder's ``no_eff``: a scalar, or an
-        array with as many axes as ``y``. ``method`` is ``"app"`` (exact) or ``"maxlog"``.
+        Parameters
+        ----------
+        y : [..., n], complex
+            The equalised symbols.
+        no : scalar, [..., n] or [..., n, 2, 2]
+            The complex noise variance or, with two more axes than ``y``, the real covariance of the
+            noise's (Re, Im). A precoder's ``no_eff`` is either. Any axis of ``y`` may have size 1
+            here. The variance ``no`` equals the covariance ``no`` / 2 · I. float32 resolves about
+            75 dB between the axes of a tilted ellipse, and a thinner one is widened to that.
+        method : {"app", "maxlog"}
+            Whether to sum over the points, or to keep only the likeliest for each value of a bit.
+
+        Returns
+        -------
+        llr : [..., n * bits_per_symbol]
+            log P(1) / P(0), in the precision of ``y``.
+
+        Examples
+        --------
+        >>> qpsk = constellation("qpsk")
+        >>> qpsk.llr(qpsk.map([0, 1]), no=0.5).round(3)
+        array([-4.,  4.])
+        >>> qpsk.llr(qpsk.map([0, 1]), no=[[[10.0, 0.0], [0.0, 0.1]]]).round(3)
+        array([-0.1, 10. ])
         """
-        xp, exact = namespace(y, no), choose("method", method, LLR_METHODS) == "app"
+        xp, method = namespace(y, no), choose("method", method, METHODS)
         y = complex_array(xp, "y", y)
-        no, dtype = real_array(xp, "no", no, y), real_dtype(xp, y)
-        y = y[None] if len(y.shape) == 0 else y
-        if len(no.shape) > 0:
-            common_shape(xp, [("y", y, 0), ("no", no, 0)])
-        require_finite(xp, "y", y)
-        require(xp, "no", no, xp.isfinite(no) & (no > 0), "must be a finite variance above 0.")
-        points = xp.astype(xp.asarray(self._geometry.regions.points, y), dtype)[:-1]
-        # -|y - p|² without |y|², which cancels in each ratio and would only cost precision.
-        reach = xp.real(y)[..., None] * points[:, 0] + xp.imag(y)[..., None] * points[:, 1]
-        logits = (2 * reach - xp.sum(points * points, axis=1)) / xp.astype(no, dtype)[..., None]
-        zero, one = [
-            _soft_maximum(xp, xp.take(logits, xp.asarray(rows, y), axis=-1), exact)
-            for rows in self._rows_with_bit
-        ]
-        *batch, length, width = xp.shape(one)
-        return xp.reshape(one - zero, (*batch, length * width))
-
-
-def _soft_maximum(xp: Namespace, logits: Array, exact: bool) -> Array:
-    top = xp.max(logits, axis=-1)
-    return top + xp.log(xp.sum(xp.exp(logits - top[..., None]), axis=-1)) if exact else top
+        return llrs(xp, xp.asarray(self._points, y), y, no, method)
 
 
 @cache

@@ -22,9 +22,9 @@ def constellation(name: str, precision: str | None = None, **kwargs: Any) -> Any
 
 
 class Block(phy.Block):
-    def _complex(self, name: str, value: Array) -> Array:
+    def _complex(self, name: str, value: Array, like: Array = None) -> Array:
         """Sionna converts only some kinds of argument, and leaves real ones real."""
-        return xp.astype(complex_array(xp, name, value), self.cdtype)
+        return xp.astype(complex_array(xp, name, value, like), self.cdtype)
 
 
 class DesignBlock(Block):

@@ -29,7 +29,7 @@ try:
 except ImportError as error:
     raise ImportError(f"slp_blocks.sionna cannot use this Sionna: {error}. {_REMEDY}") from error
 
-__all__ = ["as_written", "normal", "phy", "xp"]
+__all__ = ["as_written", "call_unrounded", "normal", "phy", "xp"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,6 +41,16 @@ def as_written(function: Function) -> Function:
     import tensorflow as tf
 
     return cast(Function, tf.autograph.experimental.do_not_convert(function))
+
+
+def call_unrounded(block: Any, *inputs: Any) -> Any:
+    """Calls ``block`` without Sionna's cast of the ``inputs`` to the block's precision."""
+    if not ON_TORCH:
+        return block.call(*inputs)
+    import torch
+
+    placed = [x.to(block.device) if isinstance(x, torch.Tensor) else x for x in inputs]
+    return torch.nn.Module.__call__(block, *placed)  # With the module's hooks.
 
 
 def normal(block: Any, shape: tuple[Any, ...]) -> Array:

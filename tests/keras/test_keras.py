@@ -9,6 +9,7 @@ from scipy.special import erfc
 
 import slp_blocks as slp
 from tests.cases import ROOT, link, relative
+from tests.modulation.direct_sum import direct_sum, ellipses, received
 from tests.sionna.modes import ON_TORCH
 
 import keras  # isort: skip
@@ -72,3 +73,14 @@ def test_a_receiver_under_channel_error_is_the_cores():
     assert relative(h @ x, y) < 1e-9
     for a, b in zip(found, slp.receiver("pw-blp", "16qam")(y, no, jam), strict=True):
         assert relative(a, b) < 1e-3
+
+
+def test_the_demapper_takes_a_covariance():
+    rng, points = np.random.default_rng(0), slp.constellation("8psk").points
+    covariance = ellipses(rng, (4, 1), 70)
+    y = received(rng, points, covariance, 6).astype(np.complex64)
+    given = [keras.Input((6,), dtype="complex64"), keras.Input((1, 2, 2), dtype="float64")]
+    model = keras.Model(given, layers.Demapper("8psk")(*given))
+    assert model.output_shape == (None, 18)
+    llr = keras.ops.convert_to_numpy(model([y, covariance]))
+    np.testing.assert_allclose(llr, direct_sum(points, y, covariance), 1e-5, 1e-5)

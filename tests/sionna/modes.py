@@ -19,7 +19,7 @@ if ON_TORCH:
 
     def assign(target, value):
         with torch.no_grad():
-            target.fill_(value)
+            target.copy_(tensor(value))
 
     def compiled(function, mode, backend="aot_eager"):
         """Code generation takes seconds per graph, so only some tests ask for "inductor"."""

@@ -1,0 +1,145 @@
+"""Log-likelihood ratios (LLRs) of any points in Gaussian noise, circular or improper.
+
+For y = p + e, where (Re e, Im e) has the covariance C, the logit of the point p is
+−½ (y − p)ᵀ C⁻¹ (y − p) + log P(p). Circular noise of variance ``no`` has C = ``no`` / 2 · I.
+Logits have the points on their first axis, so that each step runs over long rows of samples.
+"""
+
+import numpy as np
+
+from ..backends import Array, Namespace, namespace
+from ..backends.matrix2 import Matrix2
+from ..checks.arguments import common_shape, differ, real_array, real_dtype, require, require_finite
+from ..checks.covariance import ROUNDING
+
+METHODS = ("app", "maxlog")
+#: The spacing of float32 numbers at 1.
+_SINGLE_EPSILON = 2.0**-23
+#: Stands for an infinite prior, whose differences would be NaN. Sums of it stay finite in float32.
+_CERTAIN = 1e30
+
+
+def llrs(
+    xp: Namespace, points: Array, y: Array, no: Array, method: str, prior: Array = None
+) -> Array:
+    """log P(1) / P(0) [..., n * m] for complex ``y`` [..., n], in the precision of ``y``.
+
+    ``points`` [2^m] is an array of ``xp``, and point i carries the bits of i. ``no`` is a scalar,
+    a variance with the axes of ``y``, or a covariance with two more. ``prior`` holds LLRs that
+    broadcast to [..., n, m]. Compiled code cannot raise, and gives NaN where ``no`` is invalid.
+    """
+    single = hasattr(no, "dtype") and no.dtype == namespace(no).float32
+    no, dtype = real_array(xp, "no", no, y), real_dtype(xp, y)
+    if len(y.shape) == 0:
+        y, no = y[None], no[None] if len(no.shape) == 2 else no
+    require_finite(xp, "y", y)
+    points = xp.reshape(points, (-1, *[1] * len(y.shape)))
+    if _is_covariance(xp, y, no):
+        logits = _improper_logits(xp, points, y, no, single)
+    else:
+        logits = _circular_logits(xp, points, y, no)
+    if prior is not None:
+        logits = logits + xp.astype(_prior_logits(xp, prior, y, points.shape[0]), logits.dtype)
+    bits = [xp.astype(llr, dtype) for llr in bit_llrs(xp, logits, method == "app")]
+    *batch, length = xp.shape(bits[0])
+    return xp.reshape(xp.stack(bits, axis=-1), (*batch, length * len(bits)))
+
+
+def bit_llrs(xp: Namespace, logits: Array, exact: bool) -> list[Array]:
+    """The m LLRs [...] of ``logits`` [2^m, ...], most significant bit first.
+
+    Summing out the low half of the bits leaves the logits of the high half, and the reverse. That
+    takes about 2 · 2^m exponentials, where a sum for each bit takes m · 2^m.
+    """
+    count = int(logits.shape[0])
+    if count == 2:
+        return [logits[1] - logits[0]]
+    high = 2 ** (count.bit_length() // 2)
+    table = xp.reshape(logits, (high, count // high, *xp.shape(logits)[1:]))
+    halves = [_soft_maximum(xp, table, axis, exact) for axis in (1, 0)]
+    return [llr for half in halves for llr in bit_llrs(xp, half, exact)]
+
+
+def _soft_maximum(xp: Namespace, logits: Array, axis: int, exact: bool) -> Array:
+    if not exact:
+        return xp.max(logits, axis=axis)
+    top = xp.max(xp.stop_gradient(logits), axis=axis, keepdims=True)
+    total = xp.sum(xp.exp(logits - top), axis=axis)
+    return xp.reshape(top, xp.shape(total)) + xp.log(total)
+
+
+def _is_covariance(xp: Namespace, y: Array, no: Array) -> bool:
+    """Also checks that the shape of ``no`` fits ``y``."""
+    if len(no.shape) == 0:
+        return False
+    more = len(no.shape) - len(y.shape)
+    if more != 0 and (more != 2 or differ(no.shape[-1], 2) or differ(no.shape[-2], 2)):
+        raise ValueError(
+            f"no has shape {tuple(no.shape)}, which does not fit y of shape {tuple(y.shape)}. Give "
+            f"no {len(y.shape)} axes for a variance, or those and then (2, 2) for a covariance. "
+            "An axis of y may have size 1 in no."
+        )
+    common_shape(xp, [("y", y, 0), ("no", no, more)])
+    return more == 2
+
+
+def _circular_logits(xp: Namespace, points: Array, y: Array, no: Array) -> Array:
+    good = require(xp, "no", no, xp.isfinite(no) & (no > 0), "must be a finite variance above 0.")
+    no = xp.astype(xp.where(good, no, np.nan), real_dtype(xp, y))
+    points = xp.astype(points, y.dtype)
+    re, im = xp.real(points), xp.imag(points)
+    # −|y − p|² without |y|², which cancels in each ratio and would only cost precision.
+    return (2 * re * xp.real(y) + 2 * im * xp.imag(y) - (re * re + im * im)) / no
+
+
+def _improper_logits(xp: Namespace, points: Array, y: Array, no: Array, single: bool) -> Array:
+    """In double precision: the weak axis's logits can be 1e7 times the strong axis's."""
+    first, slope, rest = _decorrelated(xp, no, single)
+
+    def whitened(z: Array) -> tuple[Array, Array]:
+        z = xp.astype(z, xp.complex128)
+        return xp.real(z) / xp.sqrt(first), (xp.imag(z) - slope * xp.real(z)) / xp.sqrt(rest)
+
+    (y_1, y_2), (p_1, p_2) = whitened(y), whitened(points)
+    return p_1 * y_1 + p_2 * y_2 - (p_1 * p_1 + p_2 * p_2) / 2
+
+
+def _decorrelated(xp: Namespace, no: Array, single: bool) -> tuple[Array, Array, Array]:
+    """The variance of Re e, the slope of Im e over Re e, and the variance of the rest of Im e."""
+    if xp.is_eager():
+        require_finite(xp, "no", no)
+    c = Matrix2.unpack(no)
+    cross = (c.xy + c.yx) / 2
+    good = xp.isfinite(c.trace()) & xp.isfinite(cross) & (c.xx > 0) & (c.yy > 0)
+    good = good & (xp.abs(c.xy - c.yx) <= ROUNDING * c.trace())
+    slope = cross / xp.where(good, c.xx, 1.0)
+    rest = c.yy - slope * cross
+    if single:  # Past about 75 dB, rounding to float32 can leave a valid covariance singular.
+        good = good & (rest >= -ROUNDING * c.yy)
+        rest = xp.where(rest > _SINGLE_EPSILON * c.yy, rest, _SINGLE_EPSILON * c.yy)
+    rule = "is no covariance of (Re, Im). It must be symmetric, with both eigenvalues above 0."
+    good = require(xp, "no", no, good & (rest > 0), rule)
+    return c.xx, slope, xp.where(good, rest, np.nan)
+
+
+def _prior_logits(xp: Namespace, prior: Array, y: Array, count: int) -> Array:
+    """log P(p) [2^m, ...] of independent bits, relative to the likeliest point."""
+    prior, width = real_array(xp, "prior", prior, y), int(count).bit_length() - 1
+    missing = len(y.shape) + 1 - len(prior.shape)
+    if missing < 0 or (len(prior.shape) > 0 and prior.shape[-1] not in (1, width)):
+        raise ValueError(
+            f"prior has shape {tuple(prior.shape)}, but holds an LLR for each of a symbol's "
+            f"{width} bits. Give it the shape ({width},) or {(*y.shape, width)}."
+        )
+    require(xp, "prior", prior, xp.abs(prior) >= 0, "is not a number. Give an LLR, or 0 for none.")
+    prior = xp.reshape(prior, (*[1] * missing, *xp.shape(prior)))
+    common_shape(xp, [("y", y, 0), ("prior", prior, 1)])
+    prior = xp.clip(prior, -_CERTAIN, _CERTAIN)
+    logits = xp.zeros_like(prior[None, ..., 0])
+    for position in range(width):
+        llr = prior[..., position % prior.shape[-1]]
+        # A bit that agrees with its prior adds 0, so a strong prior costs the others no precision.
+        zero, one = xp.where(llr > 0, -llr, 0.0), xp.where(llr > 0, 0.0, llr)
+        both = xp.stack([logits + zero, logits + one], axis=1)
+        logits = xp.reshape(both, (2 ** (position + 1), *xp.shape(llr)))
+    return logits
