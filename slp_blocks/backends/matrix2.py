@@ -1,5 +1,6 @@
 """Real 2×2 matrices, held as one array per entry: far quicker than arrays that end in [2, 2]."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from . import Array, Namespace
@@ -24,6 +25,26 @@ class Matrix2(NamedTuple):
     def pack(self, xp: Namespace) -> Array:
         entries = xp.stack([self.xx, self.xy, self.yx, self.yy], axis=-1)
         return xp.reshape(entries, (*xp.shape(self.xx), 2, 2))
+
+    def map(self, function: Callable[[Array], Array]) -> "Matrix2":
+        """With ``function`` applied to each of the four entries."""
+        return Matrix2(*[function(entry) for entry in self])
+
+    def where(self, xp: Namespace, condition: Array, otherwise: "Matrix2") -> "Matrix2":
+        return Matrix2(*[xp.where(condition, *both) for both in zip(self, otherwise, strict=True)])
+
+    def plus(self, other: "Matrix2") -> "Matrix2":
+        return Matrix2(
+            self.xx + other.xx, self.xy + other.xy, self.yx + other.yx, self.yy + other.yy
+        )
+
+    def times(self, other: "Matrix2") -> "Matrix2":
+        """The matrix product."""
+        (xx, yx), (xy, yy) = self.apply(other.xx, other.yx), self.apply(other.xy, other.yy)
+        return Matrix2(xx, xy, yx, yy)
+
+    def transpose(self) -> "Matrix2":
+        return Matrix2(self.xx, self.yx, self.xy, self.yy)
 
     def trace(self) -> Array:
         return self.xx + self.yy

@@ -32,6 +32,7 @@ class Criterion(NamedTuple):
     needs_power: bool  #: whether ``power`` must be among them
     psk_only: bool  #: whether it refuses QAM and PAM
     linear: bool  #: whether x is a matrix times s, so that pilots can pass through that matrix
+    widely_linear: bool  #: whether it treats Re and Im apart, and so serves PAM on one axis alone
     overshoots: bool  #: whether outer symbols may arrive beyond their nominal points
     interferes: bool  #: whether it is regularised, and so lets users disturb each other
     weighs_noise: bool  #: whether a noisier user gets a stronger signal

@@ -40,6 +40,45 @@ def uses_pairs(design: Design, jam: Array) -> bool:
     return design.real_only and jam is not None and jam.shape[-1] == 4
 
 
+def check_choice(design: Design, mirror_pairs: object) -> bool | None:
+    """``mirror_pairs``, if it suits the design."""
+    if mirror_pairs is None:
+        return None
+    if not isinstance(mirror_pairs, (bool, np.bool_)):
+        raise ValueError(
+            f"mirror_pairs = {mirror_pairs!r:.60} must be True or False. Leave it out to use pairs "
+            "wherever jam is [4, 4]."
+        )
+    if mirror_pairs and not design.real_only:
+        raise ValueError(
+            f"mirror_pairs = True does not suit {design.name}, since only the quiet- designs send "
+            "on pairs. Leave it out, or use quiet-blp, quiet-ci-mmse or quiet-axis."
+        )
+    return bool(mirror_pairs)
+
+
+def paired_jam(
+    xp: Namespace, design: Design, mirror_pairs: bool | None, jam: Array, no: Array, fft_size: int
+) -> Array:
+    """The ``jam`` [..., N, 4, 4] with which mirror pairs are combined, or None without pairs.
+
+    A [2, 2] ``jam`` says that the subcarriers are jammed independently of each other.
+    """
+    given = jam is not None and jam.shape[-1] == 4
+    if not (design.real_only and (given if mirror_pairs is None else mirror_pairs)):
+        return None
+    if given:
+        return jam
+    zero = xp.zeros_like(no[..., :1]) + xp.asarray(np.zeros(fft_size), no)
+    here = Matrix2.diagonal(zero) if jam is None else Matrix2.unpack(jam).map(lambda v: v + zero)
+    there = here.map(lambda entry: mirrored(xp, entry))
+    is_own_mirror = xp.asarray((np.arange(fft_size) == mirror(fft_size)).astype(float), no)
+    between = here.scaled(is_own_mirror).pack(xp)
+    upper, lower = [here.pack(xp), between], [between, there.pack(xp)]
+    last = len(between.shape) - 1
+    return xp.concat([xp.concat(upper, axis=last), xp.concat(lower, axis=last)], axis=last - 1)
+
+
 def _row(xp: Namespace, own: Array, other: Array) -> list[Array]:
     return [xp.real(own), -xp.imag(own), xp.real(other), -xp.imag(other)]
 

@@ -2,20 +2,23 @@
 
 import importlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..backends import Array, Namespace
+from ..backends.matrix2 import Matrix2
 from ..catalog import registry
 from ..catalog.noise_models import NoiseModel
 from ..checks.arguments import real_dtype
 from ..checks.errors import InfeasibleWarning, suggest
 from ..modulation.constellations import Constellation, geometry
 from ..modulation.constellations import constellation as find_constellation
+from ..solvers.sides import identity
+from . import ellipse
 from .inputs import Inputs
 from .no_eff import no_eff
 from .plugins.criterion import PlugInCriterion
-from .problem import Precoded, PrecodingProblem, PrecodingSolution
+from .problem import Precoded, PrecodingMatrix, PrecodingProblem, PrecodingSolution
 from .settings import Arguments, Settings
 
 
@@ -41,8 +44,15 @@ class ConfiguredDesign:
         self.design = registry.find(design)
         self.constellation = find_constellation(constellation)
         self.arguments = {name: value for name, value in arguments.items() if value is not None}
-        self._check_fit()
-        ours = self.arguments
+        # Every design takes no_eff, but a plug-in keeps an argument of its own by that name.
+        own = dict(self.arguments)
+        common = (
+            {}
+            if "no_eff" in self.design.extra or "no_eff" not in own
+            else {"no_eff": own.pop("no_eff")}
+        )
+        self._check_fit(own)
+        ours = own
         self.criterion: Callable[[PrecodingProblem, NoiseModel, Settings], PrecodingSolution]
         if self.design.function is None:
             module = f".criteria.{self.design.criterion.module}"
@@ -51,15 +61,17 @@ class ConfiguredDesign:
             # Of a plug-in's arguments we know only the meaning of power.
             power = ours.get("power", self.design.defaults.get("power"))
             ours = {} if power is None else {"power": power}
-            self.criterion = PlugInCriterion(self.design, self.constellation, self.arguments | ours)
-        self._checked = Arguments(ours, self.design.confidence, geometry(self.constellation))
+            self.criterion = PlugInCriterion(self.design, self.constellation, own | ours)
+        self._checked = Arguments(
+            ours | common, self.design.confidence, geometry(self.constellation)
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.design.name, self.constellation, self.arguments)
 
-    def _check_fit(self) -> None:
+    def _check_fit(self, arguments: dict[str, Any]) -> None:
         design, shape = self.design, geometry(self.constellation)
-        for name, value in self.arguments.items():
+        for name, value in arguments.items():
             if name not in design.arguments:
                 raise ValueError(
                     f"{name} = {value!r:.60} is not an argument of {design.name}. "
@@ -74,18 +86,35 @@ class ConfiguredDesign:
         if design.real_only and not shape.real:
             raise ValueError(f"{unfit}, which needs a real one. Use bpsk, 4pam, 8pam or 16pam.")
         for name in design.required:
-            if name not in self.arguments:
+            if name not in arguments:
                 what = "the linear total transmit power, such as power=100"
                 what = what if name == "power" else f"it. Give {name}=..."
                 raise ValueError(f"{name} is missing: {design.name} needs {what}.")
 
-    def settings(self, xp: Namespace, like: Array) -> Settings:
-        return self._checked.now(xp, like)
+    def settings(
+        self, xp: Namespace, like: Array, current: Mapping[str, Any] | None = None
+    ) -> Settings:
+        """``current`` holds variables that a framework has put in place of those first given."""
+        return self._checked.now(xp, like, current or {})
 
-    def precode(self, inputs: Inputs) -> Precoded:
-        settings = self.settings(inputs.xp, inputs.s)
+    def solve(
+        self, problem: PrecodingProblem, model: NoiseModel, settings: Settings
+    ) -> PrecodingSolution:
+        """The criterion's solution, with its matrix where the covariance of the error needs it."""
+        xp, solution = problem.xp, self.criterion(problem, model, settings)
+        if not (settings.covariance and self.design.criterion.linear) or problem.geometry.real:
+            return solution
+        # The columns of a matrix are what it sends for 1 and for j at each user.
+        eye = xp.astype(identity(xp, problem.users, problem.present), xp.complex128)
+        present = xp.astype(problem.present, xp.complex128)[..., None]
+        units = problem.with_symbols(xp.concat([eye, 1j * eye], axis=1) * present, lambda v: v)
+        columns = self.criterion(units, model, settings).x
+        return solution._replace(matrix=PrecodingMatrix(columns, problem.present[:, 0] >= 0))
+
+    def precode(self, inputs: Inputs, current: Mapping[str, Any] | None = None) -> Precoded:
+        settings = self.settings(inputs.xp, inputs.s, current)
         problem = PrecodingProblem(self.constellation, inputs, settings.power)
-        solution = self.criterion(problem, self.design.noise_model(problem.noise), settings)
+        solution = self.solve(problem, self.design.noise_model(problem.noise), settings)
         return finish(problem, settings, solution)
 
 
@@ -102,8 +131,29 @@ def finish(problem: PrecodingProblem, settings: Settings, solution: PrecodingSol
         solution.feasible & problem.reachable & problem.inputs.valid[:, None] & settings.valid
     )
     notify(xp, settings, ~xp.all(feasible), _warn)
-    x, variance = solution.x, xp.astype(no_eff(problem, solution), dtype)[..., None]
+    x, rx, variance = solution.x, solution.rx, no_eff(problem, solution)
+    if settings.covariance:
+        rx, covariance = _with_ellipse(problem, solution, variance)
+        variance = covariance.pack(xp)
+    variance = xp.astype(variance, dtype)
     if problem.inputs.single:
-        x, variance, feasible = x[..., 0], variance[..., 0], feasible[..., 0]
-    rx = xp.astype(solution.rx.pack(xp), dtype)
-    return Precoded(*[problem.inputs.unflatten(array) for array in (x, rx, variance, feasible)])
+        x, feasible = x[..., 0], feasible[..., 0]
+    else:
+        variance = variance[:, :, None]
+    arrays = x, xp.astype(rx.pack(xp), dtype), variance, feasible
+    return Precoded(*[problem.inputs.unflatten(array) for array in arrays])
+
+
+def _with_ellipse(
+    problem: PrecodingProblem, solution: PrecodingSolution, variance: Array
+) -> tuple[Matrix2, Matrix2]:
+    """``rx`` and the error's covariance. That is a circle unless x is a matrix times complex s.
+
+    A Gaussian ellipse has no place for overshoot, and would be far too sure of its narrow axis.
+    """
+    xp, circle = problem.xp, Matrix2.diagonal(variance / 2)
+    if solution.matrix is None or problem.geometry.real:
+        return solution.rx, circle
+    rx, covariance = ellipse.equalised(problem, solution.matrix.columns, solution.rx)
+    applies = solution.matrix.exists[:, None] & (problem.present > 0)
+    return rx.where(xp, applies, solution.rx), covariance.where(xp, applies, circle)

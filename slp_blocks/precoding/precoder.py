@@ -16,52 +16,116 @@ class Precoder:
 
     def __init__(self, design: str, constellation: str | Constellation, **arguments: Any) -> None:
         self._configured = ConfiguredDesign(design, constellation, **arguments)
-        self.design, self.constellation = (
-            self._configured.design.name,
-            self._configured.constellation,
-        )
+        self.design = self._configured.design.name
+        self.constellation = self._configured.constellation
 
     def __repr__(self) -> str:
-        given = "".join(f", {name}={value!r}" for name, value in self._configured.arguments.items())
+        arguments = self._configured.arguments
+        given = "".join(f", {name}={value!r}" for name, value in arguments.items())
         return f"precoder({self.design!r}, {self.constellation.name!r}{given})"
 
     def __call__(
         self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
     ) -> Precoded:
-        """Precodes ``s`` [..., K, T] or [..., K] for the channel ``h`` [..., K, M].
+        """Precodes the symbols ``s`` of K users for a base station with M antennas.
 
-        ``no`` is the complex AWGN variance, a scalar or [..., K]. ``jam`` [..., K, 2, 2] is the
-        real covariance of the jamming at each user. ``csi_error``, shaped like ``no``, is the
-        variance of the error in each entry of ``h``. The design allows for the noise of
-        ``csi_error`` ‖x‖² that it leaks, and ``no_eff`` includes that.
+        Parameters
+        ----------
+        s : [..., K, T] or [..., K], complex
+            Points of the constellation, or 0 for an idle user. T vectors share each channel.
+        h : [..., K, M], complex
+            The channel, so that the users receive ``h @ x``.
+        no : float or [..., K]
+            The complex variance of each user's white noise.
+        jam : [..., K, 2, 2], optional
+            The real covariance of the jamming at each user, as from :func:`jammer_covariance`.
+        csi_error : float or [..., K], optional
+            The variance of the error in each entry of ``h``. It adds interference of variance
+            ``csi_error`` ‖x‖², which the design allows for and ``no_eff`` includes.
+
+        Returns
+        -------
+        Precoded
+            ``x``, ``rx``, ``no_eff`` and ``feasible``, in the precision of ``s``.
         """
         return self._configured.precode(Inputs(s, h, no, jam, csi_error))
 
 
-def precoder(design: str, constellation: str | Constellation, **arguments: Any) -> Precoder:
-    """The precoder called ``design`` (see :func:`designs`) for ``constellation``.
+def precoder(
+    design: str,
+    constellation: str | Constellation,
+    *,
+    power: Array | None = None,
+    margin: Array | None = None,
+    confidence: Array | None = None,
+    target_ser: float | None = None,
+    n_div: int | None = None,
+    solver: str | None = None,
+    no_eff: str | None = None,
+    **arguments: Any,
+) -> Precoder:
+    """Makes a precoder, which is then called as ``(s, h, no, jam=None, csi_error=None)``.
 
-    Each design takes some of these arguments, and ``slp-blocks designs`` lists which:
+    Each design takes only some of the arguments, and ``slp-blocks designs`` lists which. An
+    argument that is None counts as not given. ``power``, ``margin`` and ``confidence`` may be
+    tensors or variables, which are read at each call and have gradients.
 
-    ``power``
-        Linear transmit power, summed over the antennas.
-    ``margin``
-        Distance from the decision boundaries: a scalar, [K], or [K, 2] for PSK.
-    ``confidence``
-        Probability of the noise ellipse that must fit inside the region too: a scalar or [K].
-    ``target_ser``
+    Parameters
+    ----------
+    design : str
+        One of :func:`designs`, such as ``"pw-slp"``, ``"pw-blp"`` or ``"rzf"``.
+    constellation : str or Constellation
+        The users' constellation, such as ``"qpsk"``. See :func:`constellation`.
+    power : float, optional
+        The transmit power, summed over the antennas. It is linear, not in dB. All designs but
+        those of least power need it.
+    margin : float, [K] or [K, 2], optional
+        The distance that each noise-free signal keeps from its decision boundaries, by default 0.
+        [K, 2] is for PSK's upper and lower boundary.
+    confidence : float or [K], optional
+        The probability of the noise ellipse that must fit inside the decision region as well. It
+        is by default 0.8, but 0 for ``msm`` and ``pw-msm``.
+    target_ser : float, optional
         A bound on each user's symbol error rate, in place of ``confidence``.
-    ``n_div``
-        Number of jammer directions for the paper's Algorithm 2.
-    ``solver``
-        ``"auto"``, ``"kernel"``, ``"tensor"`` or ``"cvxpy"``.
+    n_div : int, optional
+        For ``robust-slp``, the number of jammer directions in the paper's Algorithm 2.
+    solver : {"auto", "kernel", "tensor", "cvxpy"}, optional
+        What solves a symbol-level design's quadratic programme, by default ``"auto"``.
+    no_eff : {"variance", "covariance"}, optional
+        The form of the result's ``no_eff``, by default ``"variance"``. With ``"covariance"`` it
+        has two more axes of size 2, for a demapper that knows the ellipse, and a linear design's
+        ``rx`` also undoes each user's 2×2 gain. ``x`` is the same in both.
+    **arguments
+        The arguments of a plug-in. See :func:`design`.
 
-    ``power``, ``margin`` and ``confidence`` may be tensors or variables. They are read at each
-    call, and gradients reach them.
+    Returns
+    -------
+    Precoder
+        It takes NumPy arrays, TensorFlow tensors or torch tensors, and returns a :class:`Precoded`.
+
+    References
+    ----------
+    L. Liu, R. Liu, L. V. Nguyen and A. L. Swindlehurst, "Symbol Level Precoding for Systems with
+    Improper Gaussian Interference", arXiv:2409.07034.
+
+    Examples
+    --------
+    The second user's signal passes its margin of 1, which costs less than meeting it exactly.
 
     >>> pre = precoder("nc-slp", "bpsk", margin=1.0, confidence=0)
     >>> pre([[1], [1]], h=[[1, 0], [2, 1]], no=1.0).x.real.round(6) + 0
     array([[1.],
            [0.]])
     """
-    return Precoder(design, constellation, **arguments)
+    return Precoder(
+        design,
+        constellation,
+        power=power,
+        margin=margin,
+        confidence=confidence,
+        target_ser=target_ser,
+        n_div=n_div,
+        solver=solver,
+        no_eff=no_eff,
+        **arguments,
+    )

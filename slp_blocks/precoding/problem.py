@@ -1,22 +1,53 @@
 """What a criterion is asked, and what it answers."""
 
+import copy
+from collections.abc import Callable
 from typing import NamedTuple
 
-from ..backends import Array
+from ..backends import Array, Namespace
 from ..backends.matrix2 import Matrix2
 from ..interference.noise import Noise
 from ..modulation.constellations import Constellation, geometry
 from .inputs import Inputs
-from .steps.algebra import if_needed
+from .steps.algebra import if_needed, scale
 
 
 class Precoded(NamedTuple):
-    """A precoder's answer. With ``s`` [..., K], all but ``rx`` lose their last axis."""
+    """What a precoder returns, for K users, M antennas and T symbol vectors.
 
-    x: Array  #: [..., M, T], the transmit signal
-    rx: Array  #: [..., K, 2, 2], what each user applies to (Re y, Im y)
-    no_eff: Array  #: [..., K, 1], the variance of the error after ``rx``
-    feasible: Array  #: [..., T], false where the design's constraints could not be met
+    Where ``s`` was [..., K], with one vector for each channel, there is no axis of size T or 1.
+
+    Attributes
+    ----------
+    x : [..., M, T], complex
+        The transmit signal, which is x in equation (1) of Liu et al. (arXiv:2409.07034).
+    rx : [..., K, 2, 2], real
+        The matrix that each user applies to (Re y, Im y). :func:`equalize` does that.
+    no_eff : [..., K, 1], real
+        The complex variance of the error after ``rx``, for a demapper. With
+        ``no_eff="covariance"`` it is the real covariance of that error, [..., K, 1, 2, 2].
+    feasible : [..., T], bool
+        False where the design's constraints could not be met. There ``x`` is a best effort.
+
+    Examples
+    --------
+    >>> import slp_blocks as slp
+    >>> x, rx, no_eff, feasible = slp.precoder("zf", "bpsk", power=4.0)([[1, -1]], [[1]], no=1.0)
+    >>> x.real.tolist(), no_eff.tolist(), feasible.tolist()
+    ([[2.0, -2.0]], [[0.25]], [True, True])
+    """
+
+    x: Array
+    rx: Array
+    no_eff: Array
+    feasible: Array
+
+
+class PrecodingMatrix(NamedTuple):
+    """The paper's P of equation (8), with complex columns: x = ``columns`` (Re s, Im s)."""
+
+    columns: Array  #: [B, M, 2 K], in double precision
+    exists: Array  #: [B], false where a plug-in is not linear
 
 
 class PrecodingSolution(NamedTuple):
@@ -27,6 +58,15 @@ class PrecodingSolution(NamedTuple):
     feasible: Array  #: [B, T]
     interference: Array = 0.0  #: [B, K], what the design adds to ``no_eff``
     best_effort: Array = None  #: [B, T], the vectors that may miss the users' regions
+    matrix: PrecodingMatrix | None = None  #: found where it is needed; no criterion has to give it
+
+    def scaled(self, xp: Namespace, factor: Array) -> "PrecodingSolution":
+        """With x times ``factor`` [B, 1], and an ``rx`` that undoes it."""
+        matrix = self.matrix
+        if matrix is not None:
+            matrix = matrix._replace(columns=scale(xp, matrix.columns, factor))
+        x, rx = scale(xp, self.x, factor), self.rx.scaled(1 / factor)
+        return self._replace(x=x, rx=rx, matrix=matrix)
 
 
 class PrecodingProblem:
@@ -42,6 +82,8 @@ class PrecodingProblem:
         self.xp = xp = inputs.xp
         self.constellation, self.geometry = constellation, geometry(constellation)
         self.inputs, self.group, self.h = inputs, group, inputs.h
+        #: Whether ``s`` must lie on the constellation, which pilots need not.
+        self.checks_symbols = True
         self.users, self.antennas = self.h.shape[1], self.h.shape[2]
 
         first = self.h[:, :, :1] != 0  # The first antenna nearly always settles it.
@@ -68,8 +110,23 @@ class PrecodingProblem:
             no, self.csi_error = no + self.csi_error * power, None
         self.noise = Noise(xp, no, inputs.jam, self.present)
 
+    def with_symbols(self, s: Array, select: Callable[[Array], Array]) -> "PrecodingProblem":
+        """Any complex ``s`` for a linear criterion, on the channels that ``select`` keeps."""
+        other = copy.copy(self)
+        other.s, other.checks_symbols = s, False
+        other.h, other.present = select(self.h), select(self.present)
+        other.noise = copy.copy(self.noise)
+        other.noise.no, other.noise.audible = select(self.noise.no), select(self.noise.audible)
+        other.noise.jam, other.noise.total = (
+            self.noise.jam.map(select),
+            self.noise.total.map(select),
+        )
+        return other
+
     def known_symbols(self) -> Array:
         """[B, T]: whether a vector lies on the constellation. Raises if it can."""
+        if not self.checks_symbols:
+            return self.xp.ones_like(self.xp.real(self.s[:, 0])) > 0
         return self.inputs.on_constellation(self.constellation)
 
     def sendable_symbols(self) -> tuple[Array, Array]:

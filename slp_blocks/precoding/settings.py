@@ -1,5 +1,6 @@
 """A design's arguments: checked when the precoder is made, and read again at each call."""
 
+from collections.abc import Mapping
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -26,6 +27,8 @@ class Settings(NamedTuple):
     bounds_ser: bool  #: whether ``spread`` comes from ``target_ser``
     n_div: int | None
     solver: str
+    covariance: bool  #: whether ``no_eff`` is a 2×2 covariance, and not a variance
+    current: Mapping[str, Any]  #: values that take the place of the arguments first given
     valid: Array  #: false where compiled code, which cannot raise, has met a bad value
 
 
@@ -107,17 +110,28 @@ class Arguments:
                 "[users, 2] (upper and lower boundary)."
             )
         self._solver = choose("solver", given.get("solver", "auto"), SOLVERS)
+        form = choose("no_eff", given.get("no_eff", "variance"), ("variance", "covariance"))
+        self._covariance = form == "covariance"
 
-    def now(self, xp: Namespace, like: Array) -> Settings:
-        margin, valid = _margin(xp, self._margin, like)
+    def now(self, xp: Namespace, like: Array, current: Mapping[str, Any]) -> Settings:
+        margin, valid = _margin(xp, current.get("margin", self._margin), like)
         if self._ser_spread is None:
-            spread, good = _spread(xp, self._confidence, like)
+            spread, good = _spread(xp, current.get("confidence", self._confidence), like)
             valid = valid & good
         else:
             spread = xp.asarray(self._ser_spread, like)
         power: Array = None
         if self._power is not None:
-            power, good = _power(xp, self._power, like)
+            power, good = _power(xp, current.get("power", self._power), like)
             valid = valid & good
-        bounds_ser = self._ser_spread is not None
-        return Settings(power, margin, spread, bounds_ser, self._n_div, self._solver, valid)
+        return Settings(
+            power,
+            margin,
+            spread,
+            bounds_ser=self._ser_spread is not None,
+            n_div=self._n_div,
+            solver=self._solver,
+            covariance=self._covariance,
+            current=current,
+            valid=valid,
+        )

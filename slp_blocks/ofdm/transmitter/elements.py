@@ -55,7 +55,7 @@ class Elements:
         return Precoded(
             to_grid(out.x, (0, 1, 4, 2, 5, 3)),
             on_all_symbols(out.rx),
-            on_all_symbols(out.no_eff[..., 0]),
+            on_all_symbols(out.no_eff[:, :, :, :, :, 0]),
             to_grid(out.feasible, (0, 1, 2, 4, 3)),
         )
 

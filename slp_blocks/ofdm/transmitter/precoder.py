@@ -1,6 +1,8 @@
 """Any design over an OFDM grid, whose elements each have a channel and may carry pilots."""
 
 import warnings
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from ...precoding.configured import ConfiguredDesign, finish, notify
 from ...precoding.problem import Precoded, PrecodingProblem, PrecodingSolution
 from ...precoding.settings import Settings
 from ...precoding.steps import margins
-from ...precoding.steps.algebra import energy, factor_to, scale
+from ...precoding.steps.algebra import energy, factor_to
 from .. import mirror
 from ..resource_grid import ResourceGrid
 from . import pilots as pilot_signal
@@ -30,10 +32,15 @@ class GridPrecoder:
     """``pilots`` is ``"exact"`` or ``"precoded"``. ``power`` is the mean over occupied elements."""
 
     def __init__(
-        self, configured: ConfiguredDesign, grid: ResourceGrid, pilots: str = "exact"
+        self,
+        configured: ConfiguredDesign,
+        grid: ResourceGrid,
+        pilots: str = "exact",
+        mirror_pairs: bool | None = None,
     ) -> None:
         self._configured, self._is_pilot = configured, grid.is_pilot[None]
         self._exact = choose("pilots", pilots, ("exact", "precoded")) == "exact"
+        self._mirror_pairs = mirror.check_choice(configured.design, mirror_pairs)
         self._occupied, self._pairs = grid.occupied, Pairs(grid.occupied)
         self._is_paired_pilot = self._pairs.fold(host, self._is_pilot)
         self._pilot_symbols = np.flatnonzero(grid.is_pilot.any(axis=(0, 1, 3)))
@@ -42,7 +49,13 @@ class GridPrecoder:
         self._warned = False
 
     def __call__(
-        self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
+        self,
+        s: Array,
+        h: Array,
+        no: Array,
+        jam: Array = None,
+        csi_error: Array = None,
+        current: Mapping[str, Any] | None = None,
     ) -> Precoded:
         """Precodes ``s`` [B, G, K, S, N], pilots included, for ``h`` [B, G, K, M, S, N].
 
@@ -51,14 +64,16 @@ class GridPrecoder:
         ``no_eff`` are shaped like ``jam`` and ``s``, and ``feasible`` is [B, G, S, N].
         """
         xp = namespace(s)
-        settings = self._configured.settings(xp, s)
+        settings = self._configured.settings(xp, s, current)
         require_finite(xp, "x", s)
-        paired = mirror.uses_pairs(self._configured.design, jam)
+        design = self._configured.design
+        pair_jam = mirror.paired_jam(xp, design, self._mirror_pairs, jam, no, s.shape[4])
+        paired = pair_jam is not None
         if paired:
             require_finite(xp, "h", h)  # While the index in the message still means something.
         h = xp.permute_dims(h, (0, 1, 4, 5, 2, 3))  # [B, G, S, N, K, M]
         if paired:
-            return self._on_pairs(xp, settings, s, h, no, jam, csi_error)
+            return self._on_pairs(xp, settings, s, h, no, pair_jam, csi_error)
         jam = None if jam is None else jam[..., :2, :2]
         return self._precode(xp, settings, s, h, no, jam, csi_error, paired=False)
 
@@ -127,7 +142,7 @@ class GridPrecoder:
         )
         if configured.design.criterion.weighs_noise and not (self._exact or power is None):
             model = raised(problem, model, settings.power, elements, halves=1 + paired)
-        solution = configured.criterion(problem, model, settings)
+        solution = configured.solve(problem, model, settings)
         # A margin design would call a vector without data infeasible.
         idle = xp.all(inputs.s == 0, axis=1)
 
@@ -150,9 +165,7 @@ class GridPrecoder:
         if power is not None:
             mean = problem.block_mean(energy(xp, solution.x, axis=1))
             factor = factor_to(xp, power, mean * (s.shape[3] * s.shape[4] / self._size))
-            solution = solution._replace(
-                x=scale(xp, solution.x, factor), rx=solution.rx.scaled(1 / factor)
-            )
+            solution = solution.scaled(xp, factor)
         return elements.grid(finish(problem, settings, solution))
 
     def _add_pilots(

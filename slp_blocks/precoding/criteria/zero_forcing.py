@@ -13,7 +13,7 @@ def precode(problem: PrecodingProblem, model: NoiseModel, settings: Settings) ->
     xp = problem.xp
     s, known = problem.sendable_symbols()
     channel = real_channel(xp, problem.h, None, axes=2)
-    inverse = pseudo_inverse(xp, channel, s)
+    inverse = pseudo_inverse(xp, channel, problem.inputs.s)
     expected_power = xp.sum(inverse * inverse, axis=(1, 2))[:, None] / 2
     beta = factor_to(xp, settings.power, expected_power)
     x = multiply(xp, beta[..., None] * inverse, s)

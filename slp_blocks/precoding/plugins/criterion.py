@@ -70,7 +70,10 @@ class PlugInCriterion:
     ) -> PrecodingSolution:
         xp, inputs = problem.xp, problem.inputs
         s, known = problem.sendable_symbols()
-        followed = [xp.asarray(tensor_of(value), s) for value in self._variables.values()]
+        followed = [
+            xp.asarray(tensor_of(settings.current.get(name, value)), s)
+            for name, value in self._variables.items()
+        ]
         followed += [] if settings.power is None else [settings.power]
 
         def run(power: Array) -> Sequence[Array]:

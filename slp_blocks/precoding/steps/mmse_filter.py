@@ -34,7 +34,9 @@ def send(
     """The problem's symbols through the filter. ``power`` is a scalar or [B, 1]."""
     xp, regions = problem.xp, problem.geometry.regions_like(problem.xp, ridge)
     power = (power + xp.zeros_like(ridge)[:, None])[:, 0]
-    request = Request(problem.h, whitener, ridge, power, problem.s, regions)
+    request = Request(
+        problem.h, whitener, ridge, power, problem.s, regions if problem.checks_symbols else None
+    )
     sent = solvers.apply_filter(xp, request, scaling, problem.geometry.axes)
     if xp.is_eager() and not xp.all(sent.known):
         problem.known_symbols()
