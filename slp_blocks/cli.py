@@ -21,7 +21,7 @@ from .precoding.plugins import loading as plug_ins
 from .simulation import Results, load_results, simulate
 from .simulation.flowgraph import text
 from .simulation.link.engines import ENGINES
-from .simulation.report import planned, tables
+from .simulation.report import outputs, tables
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
@@ -109,7 +109,7 @@ def _run(args: argparse.Namespace) -> int:
         )
         return FAILED
     _print_results(results)
-    print(f"Engine: {results.engine}. In {out}: {', '.join(planned.outputs(results.flowgraph))}")
+    print(f"Engine: {results.engine}. In {out}: {', '.join(outputs.file_names(results.flowgraph))}")
     return 0
 
 
@@ -136,7 +136,7 @@ def _designs(args: argparse.Namespace) -> int:
     for design in map(find, designs()):
         arguments = " ".join(_argument(design, name) for name in design.arguments)
         rows.append([design.name, design.criterion.name, design.summary, arguments])
-    header = ["design", "criterion", "view of the noise", "arguments (* required)"]
+    header = ["design", "criterion", "noise model", "arguments (* required)"]
     print(tables.Listing(header, rows, left=4).text())
     return 0
 

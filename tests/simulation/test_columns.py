@@ -13,7 +13,7 @@ from slp_blocks.simulation.flowgraph.graph import load
 from slp_blocks.simulation.link import chain, measures
 from slp_blocks.simulation.report.statistics import Tally
 from slp_blocks.simulation.sweep import runner
-from slp_blocks.simulation.sweep.plan import plan
+from slp_blocks.simulation.sweep.rows import build_rows
 from tests.flows import SMALL, rows
 
 ALL = "papr = true\nrate.target = 1.2\nstop.bit_errors = 300\n" + SMALL
@@ -64,10 +64,10 @@ class Threads(runner.ThisProcess):
 
 def test_no_column_depends_on_how_the_draws_are_cut():
     link = {**tomllib.loads(ALL), "blocks": 2000, "stop": {"bit_errors": 3000}}
-    planned = plan(*load(link))
+    outputs = build_rows(*load(link))
     with ThreadPoolExecutor(3) as pool:
-        runner.run(planned, "numpy", Threads(pool), lambda: None)
-    found = [row.summary() for row in planned]
+        runner.run(outputs, "numpy", Threads(pool), lambda: None)
+    found = [row.summary() for row in outputs]
     assert found == slp.simulate(link, engine="numpy").rows
     assert {row["stopped_by"] for row in found} == {"blocks", "bit_errors"}
 

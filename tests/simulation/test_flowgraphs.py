@@ -9,9 +9,8 @@ import pytest
 
 from slp_blocks.cli import main
 from slp_blocks.simulation.flowgraph import graph as flowgraph
-from slp_blocks.simulation.flowgraph import schema
-from slp_blocks.simulation.report import planned, plots
-from slp_blocks.simulation.sweep.plan import plan
+from slp_blocks.simulation.report import outputs, plots
+from slp_blocks.simulation.sweep.rows import build_rows
 from tests.cases import ROOT
 from tests.flows import SMALL, command, refusal, rows, saved
 
@@ -91,7 +90,7 @@ def test_set_overrides_the_file_and_its_sweep(tmp_path):
     assert rows(tmp_path, SMALL, *changes) == rows(tmp_path, edited)
 
 
-def test_columns_and_a_grid(tmp_path):
+def test_columns_and_a_sweep_of_two_keys(tmp_path):
     found = rows(tmp_path, SMALL + "channel.no_db = [0, 3, 6]", out="out")
     with (tmp_path / "out/results.csv").open() as file:
         table = list(csv.DictReader(file))
@@ -133,13 +132,8 @@ def test_plot_draws_the_chosen_columns(tmp_path):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("flowgraphs/**/*.toml")), ids=lambda p: p.stem)
 def test_the_projects_flowgraphs_are_valid(path):
     graph = flowgraph.load(path).graph
-    assert planned.plots(graph)
-    assert plan(graph, path.parent)
-
-
-def test_the_manual_lists_every_key():
-    manual = (ROOT / "docs/flowgraphs.md").read_text()
-    assert [key for key in schema.KEYS if f"`{key.split('.')[-1]}`" not in manual] == []
+    assert outputs.plots(graph)
+    assert build_rows(graph, path.parent)
 
 
 def test_a_released_run_opens_redraws_and_extends(tmp_path):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
-from slp_blocks.simulation.link.chain import RECORD
+from slp_blocks.simulation.link.measures import RECORD
 from slp_blocks.simulation.report.statistics import Tally
 from studies.coverage import coverage
 from tests.flows import LONG, SMALL, command, refusal, rows, start, wait_for_progress

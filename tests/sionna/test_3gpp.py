@@ -6,7 +6,7 @@ from scipy import special
 
 import slp_blocks as slp
 from slp_blocks.simulation.flowgraph.ofdm import Ofdm
-from slp_blocks.simulation.flowgraph.surroundings import Channel
+from slp_blocks.simulation.flowgraph.propagation import Channel
 from slp_blocks.simulation.link.draws import Draws
 from tests.sionna.modes import sionna, tensor, to_numpy
 

@@ -30,6 +30,7 @@ def test_uncoded_counts_are_those_of_the_numpy_engine(tmp_path):
         f'[[precoder]]\ndesign = "{design}"\nmodulation = "{name}"\n'
         for design, name in [("pw-blp", "16qam"), ("nc-msm", "8psk"), ("quiet-axis", "4pam")]
     )
+    text += '[[precoder]]\ndesign = "rzf"\nmodulation = "16qam"\ndemapper = "improper"\n'
     text += "[estimation]\nsilent_samples = 9\ncsi_error_db = -20"
     ours, theirs = [rows(tmp_path, text, engine=name) for name in ("numpy", "sionna")]
     assert all(row["bit_errors"] for row in ours)

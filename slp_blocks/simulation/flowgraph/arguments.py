@@ -11,20 +11,32 @@ from .keys import Table, linear
 #: The design's argument that a flowgraph key stands for.
 _ARGUMENT = {"power_db": "power", "power_like": "power", "threshold_db": "margin"}
 _NOT_ARGUMENTS = ("design", "label", "modulation", "csi_aware")
+#: Keys that choose how a curve is received, unless its plug-in has an argument of that name.
+RECEIVER_KEYS = ("demapper", "mirror_pairs")
 
 
 def _argument(key: str) -> str:
     return _ARGUMENT.get(key, key)
 
 
-def accepts(table: Table, key: str) -> bool:
+def is_own_argument(table: Table, key: str) -> bool:
+    return "design" in table and key in find(table["design"]).arguments
+
+
+def receiver_choice(table: Table, key: str) -> Any:
+    """The value of one of ``RECEIVER_KEYS``, or None."""
+    return None if is_own_argument(table, key) else table.get(key)
+
+
+def accepts(table: Table, key: str, value: Any) -> bool:
     """Whether a [[precoder]] can take ``key`` without giving up what it was set up to show."""
     if key in _NOT_ARGUMENTS or "design" not in table:
         return True
     design = find(table["design"])
     argument, has = _argument(key), {_argument(name) for name in table}
     if argument not in design.arguments:
-        return False
+        wants_pairs = key == "mirror_pairs" and value
+        return key in RECEIVER_KEYS and (design.real_only or not wants_pairs)
     if argument == "power" and "power_like" in table:
         return key == "power_like"
     if design.function is not None:
@@ -49,7 +61,7 @@ def arguments(table: Table, modulation: str, disturbance: float) -> dict[str, An
     """``disturbance`` is the mean power of noise and jamming, to which ψ is relative."""
     design, found = find(table["design"]), {}
     for key, value in table.items():
-        if key in _NOT_ARGUMENTS:
+        if key in _NOT_ARGUMENTS or (key in RECEIVER_KEYS and key not in design.arguments):
             continue
         if _argument(key) not in design.arguments:
             twins = [twin for twin, name in _ARGUMENT.items() if name in design.arguments]

@@ -1,4 +1,4 @@
-"""A flowgraph as a whole: overrides, labels, and the grid of its sweep."""
+"""A flowgraph as a whole: overrides, labels, and the points of its sweep."""
 
 import copy
 import itertools
@@ -12,7 +12,7 @@ from ...catalog.registry import DESIGNS
 from ...checks import limits
 from ...checks.errors import suggest
 from . import schema, text
-from .arguments import accepts
+from .arguments import RECEIVER_KEYS, accepts, is_own_argument
 from .keys import Table
 from .values import assignments, plain
 
@@ -22,7 +22,9 @@ def override(graph: Table, path: str, value: Any) -> None:
     name, _, key = path.rpartition(".")
     tables = [graph] if not name else graph.setdefault(name, {})
     tables = tables if isinstance(tables, list) else [tables]
-    tables = [table for table in tables if name != "precoder" or accepts(table, key)]
+    if name == "precoder" and key in RECEIVER_KEYS:  # Where a plug-in has the name, it is meant.
+        tables = [table for table in tables if is_own_argument(table, key)] or tables
+    tables = [table for table in tables if name != "precoder" or accepts(table, key, value)]
     if not tables:
         raise ValueError(
             f"{path} = {value!r} has no effect: no [[{name}]] table accepts it. Add one that "
@@ -85,7 +87,7 @@ def _label(precoders: list[Table]) -> None:
             )
 
 
-class Loaded(NamedTuple):
+class LoadedFlowgraph(NamedTuple):
     graph: Table  #: resolved, and fit for JSON
     home: Path  #: what its paths are relative to
     h: Any  #: the channels of ``model = "array"``, else None
@@ -115,7 +117,7 @@ def _check_array(model: str, h: Any) -> None:
         )
 
 
-def load(source: Any, overrides: Any = None) -> Loaded:
+def load(source: Any, overrides: Any = None) -> LoadedFlowgraph:
     """The flowgraph of a path, a shipped name or a dict, after the ``overrides``."""
     raw, home = _read(source)
     changes = {} if overrides is None else assignments(overrides)
@@ -142,7 +144,7 @@ def load(source: Any, overrides: Any = None) -> Loaded:
             f"sweep has {size:,} points, over the limit of {limits.SWEEP_POINTS:,}. Shorten its "
             "lists, or split the run."
         )
-    return Loaded(graph, home, h)
+    return LoadedFlowgraph(graph, home, h)
 
 
 def points(graph: Table) -> Iterator[tuple[Table, Table]]:

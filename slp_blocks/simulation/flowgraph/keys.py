@@ -14,7 +14,7 @@ Table = dict[str, Any]
 class Key(NamedTuple):
     convert: Callable[[str, Any], Any]
     default: Any = None
-    numeric: bool = False
+    sweepable: bool = False
 
 
 def real(good: Callable[[float], bool], rule: str, default: float | None = None) -> Key:
@@ -23,7 +23,7 @@ def real(good: Callable[[float], bool], rule: str, default: float | None = None)
             value = float(value) if isinstance(value, str) else value
         return number(name, value, good, rule)
 
-    return Key(convert, default, numeric=True)
+    return Key(convert, default, sweepable=True)
 
 
 def between(low: float, high: float, unit: str, default: float | None = None) -> Key:
@@ -39,7 +39,7 @@ def whole(low: int, high: int, default: int | None = None) -> Key:
         found = as_float(name, value)
         return value if isinstance(value, int) else int(found)  # A float rounds a long seed.
 
-    return Key(convert, default, numeric=True)
+    return Key(convert, default, sweepable=True)
 
 
 def per_user(key: Key) -> Key:
@@ -101,7 +101,7 @@ POSITIVE = real(lambda v: 1e-30 <= v <= 1e30, "a linear number above 0, from 1e-
 NON_NEGATIVE = real(lambda v: 0 <= v <= 1e30, "a linear number from 0 to 1e30, not dB")
 FRACTION = real(lambda v: 0 < v < 1, "a number between 0 and 1")
 #: A parameter of a plug-in. It arrives as it was written, so a whole number stays an int.
-ANYTHING = Key(_storable, numeric=True)
+ANYTHING = Key(_storable, sweepable=True)
 
 
 def linear(table: Table, name: str) -> float | None:

@@ -9,13 +9,14 @@ import numpy as np
 from ...catalog.registry import find
 from ...channel_files import ChannelSource
 from ...modulation.constellations import constellation
+from ...ofdm.mirror import check_choice
 from ...precoding.precoder import precoder
 from ...receiving.blind.gain import SHORTEST
-from . import sizes, surroundings
-from .arguments import arguments
+from . import propagation, sizes
+from .arguments import arguments, receiver_choice
 from .keys import Table, linear, required
 from .ofdm import Ofdm, check_users, ofdm
-from .surroundings import Channel, Jammer
+from .propagation import Channel, Jammer
 
 BLOCK_LENGTH, NO = 200, 1.0
 
@@ -36,7 +37,9 @@ class Scenario:
     offset_known: bool
     csi_error: float | None
     csi_aware: bool
-    learned: bool  #: whether users learn their gain, and are not handed ``rx``
+    learned: bool  #: whether the receivers are blind or pilot-aided, and not genie-aided
+    improper_demapper: bool
+    mirror_pairs: bool | None
     rate_target: float | None
     papr: bool
 
@@ -47,6 +50,12 @@ class Scenario:
     @property
     def antennas(self) -> int:
         return self.channel.antennas
+
+    @property
+    def precoder_arguments(self) -> dict[str, Any]:
+        """The design's arguments, and the form of ``no_eff`` that the demapper needs."""
+        needs_covariance = self.improper_demapper and not self.learned
+        return self.arguments | ({"no_eff": "covariance"} if needs_covariance else {})
 
     @property
     def bits(self) -> int:
@@ -78,7 +87,7 @@ class Scenario:
             per_use += self.users**2
         entries = per_use * self.length + 512 * self.papr  # The last is its histogram.
         if self.ofdm:
-            parts = sizes.of_grid(self.channel, self.ofdm, self.jammers, self.silent_samples)
+            parts = sizes.grid_entries(self.channel, self.ofdm, self.jammers, self.silent_samples)
             return sizes.grids_per_chunk(entries + sum(parts.values()))
         entries += self.users * (4 * self.antennas + (self.silent_samples or 0))
         return max(1, sizes.CHUNK_ENTRIES // entries)
@@ -152,6 +161,18 @@ def _check_estimation(found: Scenario) -> None:
         )
 
 
+def _check_receiver(found: Scenario) -> None:
+    design = find(found.design)
+    if check_choice(design, found.mirror_pairs) and found.ofdm is None:
+        raise ValueError("mirror_pairs = true is for OFDM. Add [ofdm], or drop the key.")
+    if found.improper_demapper and not found.learned and "no_eff" in design.extra:
+        raise ValueError(
+            "demapper = 'improper' asks the precoder for no_eff = 'covariance', but "
+            f"{design.name} has its own argument no_eff. Rename that argument, or set "
+            "estimation.receiver = 'learned'."
+        )
+
+
 def _try_out(found: Scenario) -> None:
     """Lets the precoder refuse its arguments now, not in the middle of a run."""
     block, design = precoder(found.design, found.modulation, **found.arguments), find(found.design)
@@ -165,16 +186,16 @@ def scenario(point: Table, table: Table, source: ChannelSource | None) -> Scenar
     """For the [[precoder]] ``table`` of a flowgraph at one point of its sweep."""
     estimation, grid = point.get("estimation", {}), ofdm(point)
     modulation = table.get("modulation", point["mapper"]["modulation"])
-    channel = surroundings.channel(point["channel"], source, grid)
-    jammers = tuple(surroundings.jammer(jammer, grid) for jammer in point["jammer"])
+    channel = propagation.channel(point["channel"], source, grid)
+    jammers = tuple(propagation.jammer(jammer, grid) for jammer in point["jammer"])
     code, silent = _code(point, grid, modulation), estimation.get("silent_samples")
     if grid:
         length = grid.data_elements
         check_users(grid, channel.users)
-        sizes.check(channel, sizes.of_grid(channel, grid, jammers, silent))
+        sizes.check(channel, sizes.grid_entries(channel, grid, jammers, silent))
     else:
         length = _length(point, code, modulation)
-        sizes.check(channel, sizes.of_block(channel, length, silent))
+        sizes.check(channel, sizes.flat_entries(channel, length, silent))
     no = _noise(point["channel"], code, modulation)
     try:
         found = Scenario(
@@ -193,9 +214,12 @@ def scenario(point: Table, table: Table, source: ChannelSource | None) -> Scenar
             csi_error=linear(estimation, "csi_error"),
             csi_aware=table.get("csi_aware", False),
             learned=estimation.get("receiver") == "learned",
+            improper_demapper=receiver_choice(table, "demapper") == "improper",
+            mirror_pairs=receiver_choice(table, "mirror_pairs"),
             rate_target=_rate_target(point, modulation),
             papr=point.get("papr", False),
         )
+        _check_receiver(found)
         _try_out(found)
     except ValueError as error:
         raise ValueError(f"precoder {table['label']!r}: {error}") from None

@@ -9,6 +9,7 @@ from ...checks import limits
 from ...checks.errors import suggest
 from ...modulation.constellations import NAMES
 from ...solvers import SOLVERS
+from .arguments import RECEIVER_KEYS
 from .keys import (
     ANYTHING,
     DECIBELS,
@@ -45,7 +46,7 @@ def _design(name: str, value: Any) -> str:
 # A checkpoint compares resolved flowgraphs, so a key that joins an old table has no default here.
 TOP = {
     "seed": whole(0, 2**63, 1),
-    "blocks": whole(1, limits.BLOCKS, 1000)._replace(numeric=False),
+    "blocks": whole(1, limits.BLOCKS, 1000)._replace(sweepable=False),
     "block_length": whole(1, limits.BLOCK_LENGTH),
     "papr": FLAG,
 }
@@ -56,6 +57,8 @@ TABLES: dict[str, dict[str, Key]] = {
         "label": TEXT,
         "modulation": one_of(NAMES),
         "csi_aware": FLAG,
+        "demapper": one_of(("circular", "improper"))._replace(sweepable=True),
+        "mirror_pairs": FLAG._replace(sweepable=True),
         "power": POSITIVE,
         "power_db": DECIBELS,
         "power_like": TEXT,
@@ -198,12 +201,13 @@ def _flat(prefix: str, value: Any) -> list[tuple[str, Any]]:
 
 def sweep_values(path: str, values: Any, precoders: list[Table]) -> list[Any]:
     key, values = lookup(path, values, precoders), values if isinstance(values, list) else [values]
-    if not key.numeric:
-        remedy = suggest(path, [name for name, key in KEYS.items() if key.numeric])
+    if not key.sweepable:
+        remedy = suggest(path, [name for name, key in KEYS.items() if key.sweepable])
         raise ValueError(f"sweep.{path} = {values!r:.60} cannot be swept. {remedy}")
     not_numbers = (list, str, bool) if key is ANYTHING else list
     if not values or any(isinstance(value, not_numbers) for value in values):
-        raise ValueError(f"sweep.{path} = {values!r:.60} must be a list of one or more numbers.")
+        kind = "values" if path.removeprefix("precoder.") in RECEIVER_KEYS else "numbers"
+        raise ValueError(f"sweep.{path} = {values!r:.60} must be a list of one or more {kind}.")
     return [key.convert(f"sweep.{path}", value) for value in values]
 
 

@@ -2,7 +2,7 @@
 
 from ...checks import limits
 from .ofdm import Ofdm
-from .surroundings import Channel, Jammer
+from .propagation import Channel, Jammer
 
 #: Array entries per chunk of draws: enough to hide Python's overhead, few enough for the cache.
 CHUNK_ENTRIES = 2**18
@@ -12,7 +12,7 @@ RAYS = 480
 BATCH_ENTRIES, BATCH_DRAWS = 2**23, 32
 
 
-def of_block(channel: Channel, length: int, silent: int | None) -> dict[str, int]:
+def flat_entries(channel: Channel, length: int, silent: int | None) -> dict[str, int]:
     """The entries of a flat draw's large arrays, by the keys that set them."""
     width = max(channel.users, channel.antennas)
     return {
@@ -21,10 +21,10 @@ def of_block(channel: Channel, length: int, silent: int | None) -> dict[str, int
     }
 
 
-def of_grid(
+def grid_entries(
     channel: Channel, grid: Ofdm, jammers: tuple[Jammer, ...], silent: int | None
 ) -> dict[str, int]:
-    """The same for OFDM."""
+    """The same for a resource grid."""
     links, taps = channel.users * channel.antennas, max([1, *[jammer.taps for jammer in jammers]])
     shape = f"ofdm.fft_size = {grid.fft_size:,} by ofdm.symbols = {grid.symbols:,}"
     silence = (silent or 0) * grid.fft_size

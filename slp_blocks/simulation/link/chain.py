@@ -9,14 +9,12 @@ from ...backends import Array
 from ...catalog.registry import find, refuse_whitening
 from ...checks.errors import InfeasibleWarning
 from ...modulation.constellations import constellation
+from ...precoding.precoder import Precoded
 from ..flowgraph.scenario import Scenario
 from . import channels, engines, measures
-from .draws import Draws, Stream
+from .draws import Draws, Purpose
 from .flat import FlatLink
-from .measures import RECORD
 from .ofdm import GridLink
-
-__all__ = ["RECORD", "Job", "check", "simulate"]
 
 
 class Job(NamedTuple):
@@ -28,10 +26,43 @@ class Job(NamedTuple):
 
 
 def _reported_noise(scenario: Scenario, draws: Draws, csi_error: Array) -> Array:
-    """The ``no`` [draws, K] behind the whitener. With ``power``, it includes the leak."""
+    """The ``no`` [draws, K] that users know. With ``power``, it includes the channel error."""
     power = (find(scenario.design).defaults | scenario.arguments).get("power")
-    leak = 0.0 if csi_error is None or power is None else csi_error * power
-    return np.full((len(draws), scenario.users), scenario.no) + leak
+    interference = 0.0 if csi_error is None or power is None else csi_error * power
+    return np.full((len(draws), scenario.users), scenario.no) + interference
+
+
+def _receive(
+    scenario: Scenario,
+    link: FlatLink | GridLink,
+    modem: engines.NumpyModem | engines.SionnaModem,
+    received: Array,
+    precoded: Precoded,
+    no: Array,
+    jam: Array,
+    needs_llr: bool,
+) -> tuple[Array, Array]:
+    """The decided bits [draws, K, n], and their LLRs or None."""
+    if scenario.learned:
+        refuse_whitening(scenario.design)
+    if scenario.improper_demapper:
+        if scenario.learned:
+            llr = link.learn(received, no, jam, "bit")
+        else:
+            s_hat, covariance = link.equalize(received, precoded)
+            llr = modem.improper_llr(s_hat, _definite(covariance))
+        return llr > 0, llr
+    if scenario.learned:
+        s_hat, no_eff = link.learn(received, no, jam, "symbol")
+    else:
+        s_hat, no_eff = link.equalize(received, precoded)
+    return modem.decide(s_hat), modem.llr(s_hat, no_eff) if needs_llr else None
+
+
+def _definite(covariance: Array) -> Array:
+    """Without white noise the error may lie on a line or vanish, and then it has no density."""
+    trace = np.trace(covariance, axis1=-2, axis2=-1)[..., None, None]
+    return covariance + (1e-14 * trace + 1e-30) * np.eye(2)
 
 
 def _simulate(scenario: Scenario, engine: str, draws: Draws, stored: Array) -> Array:
@@ -40,7 +71,7 @@ def _simulate(scenario: Scenario, engine: str, draws: Draws, stored: Array) -> A
     h, grid = channels.true(scenario, draws, stored), scenario.ofdm
     link = GridLink(scenario, grid, draws, h) if grid else FlatLink(scenario, draws, h)
 
-    sent = draws.sample(Stream.BITS, scenario.users, scenario.length * width)
+    sent = draws.sample(Purpose.BITS, scenario.users, scenario.length * width)
     message = sent[..., : scenario.bits]
     if codec:  # Random bits fill what the codeword leaves.
         sent = np.concatenate([codec.encode(message), sent[..., codec.n :]], axis=2)
@@ -49,14 +80,11 @@ def _simulate(scenario: Scenario, engine: str, draws: Draws, stored: Array) -> A
     csi_error, jam = csi_error if scenario.csi_aware else None, link.known_jam()
     out = link.precode(modem.map(sent), h_known, jam, csi_error)
     y = link.propagate(out.x)
-    if scenario.learned:
-        refuse_whitening(scenario.design)
-        s_hat, no_eff = link.learn(y, _reported_noise(scenario, draws, csi_error), jam)
-    else:
-        s_hat, no_eff = link.equalize(y, out)
+    needs_llr = bool(codec or scenario.rate_target)
+    no = _reported_noise(scenario, draws, csi_error)
+    decided, llr = _receive(scenario, link, modem, y, out, no, jam, needs_llr)
 
-    wrong = modem.decide(s_hat) != sent
-    llr: Array = modem.llr(s_hat, no_eff) if codec or scenario.rate_target else None
+    wrong = decided != sent
     wrong_message = codec.decode(llr[..., : codec.n]) != message if codec else wrong
 
     record = np.empty(len(draws), measures.record_type(scenario))

@@ -5,7 +5,7 @@ import numpy as np
 from ...backends import Array
 from ..flowgraph.ofdm import Ofdm
 from ..flowgraph.scenario import Scenario
-from .draws import Draws, Stream
+from .draws import Draws, Purpose
 
 
 def response(taps: Array, fft_size: int) -> Array:
@@ -15,7 +15,7 @@ def response(taps: Array, fft_size: int) -> Array:
 
 def _flat(scenario: Scenario, draws: Draws, stored: Array) -> Array:
     if scenario.channel.model == "rayleigh":
-        return draws.gaussian(Stream.CHANNEL, scenario.users, scenario.antennas)
+        return draws.gaussian(Purpose.CHANNEL, scenario.users, scenario.antennas)
     if scenario.channel.model == "awgn":
         return np.tile(np.eye(scenario.users, dtype=complex), (len(draws), 1, 1))
     return stored
@@ -29,7 +29,7 @@ def _on_grid(scenario: Scenario, grid: Ofdm, draws: Draws, stored: Array) -> Arr
         return responses(channel, grid, draws)
     if channel.taps > 1:
         shape = channel.users, channel.antennas, channel.taps
-        taps = draws.gaussian(Stream.CHANNEL, *shape, variance=1 / channel.taps)
+        taps = draws.gaussian(Purpose.CHANNEL, *shape, variance=1 / channel.taps)
         h = response(taps, grid.fft_size)
     elif stored is None or stored.ndim == 3:
         h = np.repeat(_flat(scenario, draws, stored)[..., None], grid.fft_size, axis=3)
@@ -59,5 +59,5 @@ def known(scenario: Scenario, draws: Draws, h: Array) -> tuple[Array, Array]:
     if scenario.channel.model == "rayleigh":
         gain = np.ones_like(gain)
     variance = gain * scenario.csi_error
-    error = draws.gaussian(Stream.CHANNEL_ERROR, *h.shape[1:], variance=variance)
+    error = draws.gaussian(Purpose.CHANNEL_ERROR, *h.shape[1:], variance=variance)
     return h + error, variance.reshape(h.shape[:2])

@@ -17,9 +17,9 @@ ITERATIONS = 4
 def _propagation(decoder: Any) -> Callable[[Array, Array], tuple[Array, Array]]:
     """Some iterations, from LLRs and messages [words, ...] to decisions and new messages."""
     if ON_TORCH:
-        from .unpadded import Unpadded
+        from .belief_propagation import BeliefPropagation
 
-        return Unpadded(decoder, ITERATIONS)
+        return BeliefPropagation(decoder, ITERATIONS)
     propagate = phy.fec.ldpc.LDPCBPDecoder(
         decoder.pcm, num_iter=ITERATIONS, return_state=True, precision="single"
     )

@@ -1,4 +1,8 @@
-"""Random numbers that depend only on the seed, their purpose and the draw's position."""
+"""Random numbers that depend only on the seed, their purpose and the draw's position.
+
+A draw is one channel realisation, with all that is sent and received over it: a coherence block
+on a flat link, and a resource grid in OFDM.
+"""
 
 import math
 from enum import IntEnum
@@ -9,11 +13,11 @@ import numpy as np
 from ...backends import Array
 
 #: Draws share a generator until they need this many numbers: making one takes 10 µs.
-#: Stored results depend on it, as on the numbering of the streams.
+#: Stored results depend on it, as on the numbering of the purposes.
 GROUP_ENTRIES = 2**14
 
 
-class Stream(IntEnum):
+class Purpose(IntEnum):
     BITS = 0
     CHANNEL = 1
     NOISE = 2
@@ -36,10 +40,10 @@ def _sample(
 ) -> Array:
     group = max(1, GROUP_ENTRIES // math.prod(shape))
     first, last = start // group, -(-stop // group)
-    out = np.empty((last - first, group, *shape), np.int8 if key[0] == Stream.BITS else np.float64)
+    out = np.empty((last - first, group, *shape), np.int8 if key[0] == Purpose.BITS else np.float64)
     for index, part in enumerate(out, first):
         rng = generator(seed, *key, index)
-        if key[0] == Stream.BITS:
+        if key[0] == Purpose.BITS:
             part[...] = rng.integers(0, 2, part.shape, np.int8)
         else:
             rng.standard_normal(out=part)
@@ -56,10 +60,12 @@ class Draws:
     def __len__(self) -> int:
         return self.stop - self.start
 
-    def sample(self, stream: Stream, *shape: int, index: int = 0) -> Array:
-        """Bits for ``Stream.BITS``, else standard normal numbers. ``index`` tells jammers apart."""
-        return _sample(self.seed, (int(stream), index), self.start, self.stop, shape)
+    def sample(self, purpose: Purpose, *shape: int, index: int = 0) -> Array:
+        """Bits for ``Purpose.BITS``, else standard normal numbers. ``index`` is the jammer's."""
+        return _sample(self.seed, (int(purpose), index), self.start, self.stop, shape)
 
-    def gaussian(self, stream: Stream, *shape: int, variance: Array = 1.0, index: int = 0) -> Array:
-        pairs = self.sample(stream, *shape, 2, index=index)
+    def gaussian(
+        self, purpose: Purpose, *shape: int, variance: Array = 1.0, index: int = 0
+    ) -> Array:
+        pairs = self.sample(purpose, *shape, 2, index=index)
         return pairs.view(np.complex128)[..., 0] * np.sqrt(variance / 2)

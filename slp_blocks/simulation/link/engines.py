@@ -19,6 +19,7 @@ class NumpyModem:
     def __init__(self, modulation: str) -> None:
         points = constellation(modulation)
         self.map, self.decide, self.llr = points.map, points.decide, points.llr
+        self.improper_llr = points.llr
 
 
 class SionnaModem:
@@ -32,11 +33,13 @@ class SionnaModem:
         mapper = phy.mapping.Mapper(precision="double", **shared)
         hard = phy.mapping.Demapper("maxlog", hard_out=True, precision="double", **shared)
         soft = phy.mapping.Demapper("app", precision="double", **shared)
+        improper = blocks.Demapper("app", precision="double", **shared)
         self._width = constellation(modulation).bits_per_symbol
         symbols, unit = DISTANCES >> self._width, xp.asarray(np.float64(1))
         self._map = in_pieces(lambda bits: (mapper(xp.astype(bits, xp.float64)),), symbols)
         self._hard = in_pieces(lambda y: (xp.astype(hard(y, unit), xp.int8),), symbols)
         self._soft = in_pieces(lambda y, no: (soft(y, no),), symbols)
+        self._improper = in_pieces(lambda y, covariance: (improper(y, covariance),), symbols)
 
     @staticmethod
     def _by_symbol(block: Callable[..., list[Array]], width: int, *inputs: Array) -> Array:
@@ -51,6 +54,11 @@ class SionnaModem:
 
     def llr(self, y: Array, no: Array) -> Array:
         return self._by_symbol(self._soft, 1, y, np.broadcast_to(no, y.shape))
+
+    def improper_llr(self, y: Array, covariance: Array) -> Array:
+        each = np.broadcast_to(covariance, (*y.shape, 2, 2)).reshape(-1, 1, 2, 2).copy()
+        (llr,) = self._improper(y.reshape(-1, 1), each)
+        return llr.reshape(*y.shape[:-1], -1)
 
 
 def default_engine() -> str:

@@ -1,6 +1,7 @@
 """OFDM: a draw is one resource grid, and the channel acts on each of its elements."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ...precoding.precoder import Precoded
 from ...receiving.equalizer import equalize
 from ..flowgraph.ofdm import Ofdm
 from ..flowgraph.scenario import Scenario
-from .draws import Draws, Stream, generator
+from .draws import Draws, Purpose, generator
 from .ofdm_jamming import GridJamming
 
 
@@ -26,17 +27,19 @@ def layout(seed: int, ofdm: Ofdm, users: int) -> ResourceGrid:
     occupied, is_pilot = np.zeros(shape, bool), np.zeros(shape, bool)
     occupied[..., used] = is_pilot[..., rows, used] = True
     pilots = np.zeros(shape, complex)
-    symbols = generator(seed, Stream.PILOTS).choice(constellation("qpsk").points, shape[2:])
+    symbols = generator(seed, Purpose.PILOTS).choice(constellation("qpsk").points, shape[2:])
     for user in range(users if ofdm.pilot_symbols else 0):
         own = used[user::users]
         pilots[0, user, rows, own] = symbols[rows, own] * np.sqrt(len(used) / len(own))
     return ResourceGrid(pilots, is_pilot, occupied & ~is_pilot)
 
 
-# Its tables take a second.
 @lru_cache(maxsize=64)
-def _receiver(design: str, modulation: str, seed: int, ofdm: Ofdm, users: int) -> GridReceiver:
-    return GridReceiver(design, modulation, layout(seed, ofdm, users))
+def _receiver(
+    design: str, modulation: str, seed: int, ofdm: Ofdm, users: int, output: str, pairs: bool | None
+) -> GridReceiver:
+    """One for all chunks and points, since it prepares tables for its resource grid."""
+    return GridReceiver(design, modulation, layout(seed, ofdm, users), output, pairs)
 
 
 def _one_transmitter(values: Array) -> Array:
@@ -61,8 +64,9 @@ class GridLink:
         self._jamming = GridJamming(scenario, ofdm, draws)
 
     def _data(self, values: Array) -> Array:
-        """[draws, 1, K, symbols, fft_size] to [draws, K, data elements]."""
-        return values.reshape(len(values), self._scenario.users, -1).take(self._places, axis=2)
+        """[draws, 1, K, symbols, fft_size, ...] to [draws, K, data elements, ...]."""
+        elements = values.reshape(len(values), self._scenario.users, -1, *values.shape[5:])
+        return elements.take(self._places, axis=2)
 
     def known_jam(self) -> Array:
         return _one_transmitter(self._jamming.known())
@@ -71,8 +75,10 @@ class GridLink:
         scenario, pilots = self._scenario, self._grid.pilots
         elements = np.tile(pilots.reshape(1, scenario.users, -1), (len(s), 1, 1))
         elements[:, :, self._places] = s
-        configured = ConfiguredDesign(scenario.design, scenario.modulation, **scenario.arguments)
-        block = GridPrecoder(configured, self._grid, pilots="precoded")
+        configured = ConfiguredDesign(
+            scenario.design, scenario.modulation, **scenario.precoder_arguments
+        )
+        block = GridPrecoder(configured, self._grid, "precoded", scenario.mirror_pairs)
         no = _per_user(np.full((1, scenario.users), scenario.no))
         elements = elements.reshape(len(s), *pilots.shape)
         return block(elements, _one_transmitter(h), no, jam, _per_user(csi_error))
@@ -89,11 +95,16 @@ class GridLink:
     def equalize(self, y: Array, out: Precoded) -> tuple[Array, Array]:
         return self._data(equalize(y, out.rx)), self._data(out.no_eff)
 
-    def learn(self, y: Array, no: Array, jam: Array) -> tuple[Array, Array]:
-        link = self._scenario
-        block = _receiver(link.design, link.modulation, link.seed, self._ofdm, link.users)
-        s_hat, no_eff = block(y, _per_user(no), jam)
-        return self._data(s_hat), self._data(no_eff)
+    def learn(self, y: Array, no: Array, jam: Array, output: str) -> Any:
+        scenario = self._scenario
+        receiver = _receiver(
+            scenario.design, scenario.modulation, scenario.seed, self._ofdm, scenario.users,
+            output, scenario.mirror_pairs,
+        )  # fmt: skip
+        found = receiver(y, _per_user(no), jam)
+        if output == "bit":
+            return self._data(found.reshape(*y.shape, -1)).reshape(len(y), scenario.users, -1)
+        return tuple(map(self._data, found))
 
     def waveform(self, x: Array) -> Array:
         """One sample per subcarrier, and the cyclic prefix."""

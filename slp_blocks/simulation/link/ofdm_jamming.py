@@ -10,10 +10,10 @@ from ...interference.jammer import draw_jamming, improper_covariance
 from ...interference.subcarriers import PairMoments, mirror
 from ...ofdm.jammer.time_domain import TimeJammer, Timing
 from ..flowgraph.ofdm import Ofdm
+from ..flowgraph.propagation import Jammer
 from ..flowgraph.scenario import Scenario
-from ..flowgraph.surroundings import Jammer
 from .channels import response
-from .draws import Draws, Stream
+from .draws import Draws, Purpose
 
 
 class GridJamming:
@@ -22,15 +22,15 @@ class GridJamming:
         self._timing = Timing(grid.fft_size, grid.cyclic_prefix, grid.symbols)
         for index, jammer in enumerate(scenario.jammers):
             shape, variance = (scenario.users, jammer.taps), 1 / jammer.taps
-            taps = draws.gaussian(Stream.JAMMER_GAINS, *shape, variance=variance, index=index)
+            taps = draws.gaussian(Purpose.JAMMER_GAINS, *shape, variance=variance, index=index)
             self._taps.append(taps if jammer.fading else np.ones_like(taps))
 
     def disturbance(self) -> Array:
         """Noise and jamming [draws, K, symbols, fft_size]."""
-        return self._draw(self._scenario.jammers, self._timing, Stream.NOISE, Stream.JAMMING)
+        return self._draw(self._scenario.jammers, self._timing, Purpose.NOISE, Purpose.JAMMING)
 
     def known(self) -> Array:
-        """``jam`` [draws, K, 1 or symbols, fft_size, 4, 4]; 2×2 if no jammer ties the mirrors."""
+        """``jam`` [draws, K, 1 or symbols, fft_size, 4, 4]; 2×2 without a jammer in time."""
         jammers = self._scenario.jammers
         if self._scenario.silent_samples:
             jam = self._estimate(self._scenario.silent_samples)
@@ -41,7 +41,7 @@ class GridJamming:
         return jam if any(jammer.in_time for jammer in jammers) else jam[..., :2, :2]
 
     def _draw(
-        self, jammers: tuple[Jammer, ...], timing: Timing, noise: Stream, jamming: Stream
+        self, jammers: tuple[Jammer, ...], timing: Timing, noise: Purpose, jamming: Purpose
     ) -> Array:
         scenario, draws, elements = self._scenario, self._draws, (timing.symbols, timing.fft_size)
         total = draws.gaussian(noise, scenario.users, *elements, variance=scenario.no)
@@ -83,7 +83,7 @@ class GridJamming:
             j._replace(angle=j.angle - turn * (j.frequency_offset - self._known_offset(j)))
             for j in jammers
         )
-        y = self._draw(earlier, silence, Stream.SILENT_NOISE, Stream.SILENT_JAMMING)
+        y = self._draw(earlier, silence, Purpose.SILENT_NOISE, Purpose.SILENT_JAMMING)
         offset = self._known_offset(jammers[0]) if jammers else 0.0
         listener = TimeJammer(self._timing, power=0.0, frequency_offset=offset)
         return listener.estimate(y, self._scenario.no)

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...backends import Array
 from ..flowgraph.ofdm import Ofdm
+from ..flowgraph.propagation import Channel
 from ..flowgraph.schema import CDL, TDL
 from ..flowgraph.sizes import channel_batch
-from ..flowgraph.surroundings import Channel
-from .draws import Draws, Stream, generator
+from .draws import Draws, Purpose, generator
 from .framework import ON_TORCH, phy, seeded, xp
 
 #: In double precision and on the CPU, so that no count depends on the worker that made a channel.
@@ -75,7 +75,7 @@ def _cell(channel: Channel, draws: int) -> Any:
 def paths(seed: int, channel: Channel, grid: Ofdm, batch: int) -> tuple[Array, Array]:
     """Gains [draws, K, M, paths, 1 or symbols] and delays [draws, K, paths] of one batch."""
     draws, steps = channel_batch(channel, grid), grid.symbols if channel.speed else 1
-    rng, links = generator(seed, Stream.CHANNEL, 0, batch), draws * channel.users
+    rng, links = generator(seed, Purpose.CHANNEL, 0, batch), draws * channel.users
     with seeded(int(rng.integers(2**63))):
         if channel.model in TDL:
             found = _tdl(channel)(links, steps, grid.symbol_rate)

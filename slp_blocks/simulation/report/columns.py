@@ -37,14 +37,14 @@ def require(argument: str, column: str, present: Container[str]) -> None:
         raise ValueError(f"{argument} needs {OPTIONAL[column][1]} in the flowgraph. Add it.")
 
 
-def summary(label: str, swept: Table, link: Scenario, tally: Tally, rules: Table) -> Table:
+def summary(label: str, swept: Table, scenario: Scenario, tally: Tally, rules: Table) -> Table:
     draws = tally.draws
-    bits, power = link.users * link.bits, tally.power / draws
+    bits, power = scenario.users * scenario.bits, tally.power / draws
     low, high = interval(draws, tally.bit_errors, tally.bit_error_squares, bits)
-    bler = tally.block_errors / (draws * link.users)
+    bler = tally.block_errors / (draws * scenario.users)
     row = {
         "label": label,
-        "design": link.design,
+        "design": scenario.design,
         **swept,
         "blocks": draws,
         "bits": draws * bits,
@@ -52,20 +52,20 @@ def summary(label: str, swept: Table, link: Scenario, tally: Tally, rules: Table
         "ber": tally.bit_errors / (draws * bits),
         "ber_low": rounded(low) if low * draws * bits >= FEWEST_ERRORS else 0.0,
         "ber_high": rounded(high),
-        "ser": tally.symbol_errors / (draws * link.users * link.length),
-        "worst_user_ber": tally.worst_bit_errors / (draws * link.bits),
-        "worst_user_ser": tally.worst_symbol_errors / (draws * link.length),
+        "ser": tally.symbol_errors / (draws * scenario.users * scenario.length),
+        "worst_user_ber": tally.worst_bit_errors / (draws * scenario.bits),
+        "worst_user_ser": tally.worst_symbol_errors / (draws * scenario.length),
         "bler": bler,
         "power_db": round(float(decibels(power)), 8) + 0.0,
         "median_power_db": tally.median_power_db(),
-        "ee": rounded((1 - bler) * bits / link.uses / power) if power else 0.0,
+        "ee": rounded((1 - bler) * bits / scenario.uses / power) if power else 0.0,
         "infeasible": tally.infeasible,
     }
     if rules:
         row["stopped_by"] = "+".join(rules) if tally.stopped else "blocks"
-    if link.rate_target:
-        row["rate"] = rounded(tally.rate / (draws * link.users))
-        row["outage"] = tally.outages / (draws * link.users)
-    if link.papr:
+    if scenario.rate_target:
+        row["rate"] = rounded(tally.rate / (draws * scenario.users))
+        row["outage"] = tally.outages / (draws * scenario.users)
+    if scenario.papr:
         row["papr_db"] = tally.papr_db()
     return row

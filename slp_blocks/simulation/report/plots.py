@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from ...checks.errors import printable
 from ..flowgraph.keys import Table
-from . import files, planned
+from . import files, outputs
 from .columns import ERROR_RATES
-from .crossing import varying
+from .crossing import is_choice, shown, varying
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart. Markers serve in grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
@@ -51,7 +51,7 @@ _TITLES = {
 }
 
 
-class Drawing(Figure):
+class StyledFigure(Figure):
     """Keeps our style when it is saved later, and shows itself in a notebook without pyplot."""
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
@@ -70,7 +70,7 @@ def _plain(texts: Any, contents: list[str]) -> None:
         text.set(text=printable(content), parse_math=False)
 
 
-def _shown(rows: list[Table], column: str) -> Any:
+def _plotted(rows: list[Table], column: str) -> Any:
     values = np.array([row[column] for row in rows], float)
     # A rate of 0 has no place on a logarithmic axis.
     return np.where(values > 0, values, np.nan) if column in _LOGARITHMIC else values
@@ -81,6 +81,7 @@ def figure(graph: Table, rows: list[Table], plot: Table) -> Figure:
     x, y = plot["x"], plot["y"]
     swept = varying(graph)
     along = x if x in graph["sweep"] or x == "label" else next(iter(swept), "label")
+    choices = list(dict.fromkeys(row[x] for row in rows)) if is_choice(rows[0][x]) else []
     others = [key for key in swept if key != along]
     curves: dict[tuple[Any, ...], list[Table]] = {}
     for row in rows:
@@ -89,26 +90,28 @@ def figure(graph: Table, rows: list[Table], plot: Table) -> Figure:
     variants = list(dict.fromkeys(key[1:] for key in curves))
 
     names = [
-        ", ".join([key[0], *[f"{k} = {v:g}" for k, v in zip(others, key[1:], strict=True)]])[:90]
+        ", ".join([key[0], *[f"{k} = {shown(v)}" for k, v in zip(others, key[1:], strict=True)]])[
+            :90
+        ]
         for key in curves
     ]
     columns = max(1, min(3, len(names), 62 // (max(map(len, names)) + 6)))
     height = 3.2 + 0.18 * min(-(-len(names) // columns), 60)
-    drawing = Drawing(figsize=(max(4.4, 0.07 * max(map(len, names))), height))
+    drawing = StyledFigure(figsize=(max(4.4, 0.07 * max(map(len, names))), height))
     axes, handles = drawing.subplots(), []
     # An interval may reach down to 0, and should not stretch the axis.
     floor = min([row["ber"] for row in rows if row["ber"] > 0], default=0) / 3
     for (label, *variant), points in curves.items():
         curve, version = labels.index(label), variants.index(tuple(variant))
         colour = COLOURS[(curve if len(labels) > 1 else version) % len(COLOURS)]
-        points = sorted(points, key=lambda row: row[along])
-        across = [curve] * len(points) if x == "label" else _shown(points, x)
+        points = points if choices else sorted(points, key=lambda row: row[along])
+        across = [choices.index(row[x]) for row in points] if choices else _plotted(points, x)
         marker, dashes = MARKERS[curve % len(MARKERS)], DASHES[version % len(DASHES)]
-        values = _shown(points, y)
+        values = _plotted(points, y)
         handles += axes.plot(across, values, color=colour, marker=marker, ls=dashes, mfc="none")
         if y == "ber":
             ends = "ber_low", "ber_high"
-            low, high = [np.where(values > 0, _shown(points, k), np.nan) for k in ends]
+            low, high = [np.where(values > 0, _plotted(points, k), np.nan) for k in ends]
             axes.vlines(across, np.fmax(low, floor), high, colors=colour, alpha=0.5, lw=0.8)
     for column, set_scale in ((x, axes.set_xscale), (y, axes.set_yscale)):
         if column in _LOGARITHMIC and any(row[column] > 0 for row in rows):
@@ -118,8 +121,10 @@ def figure(graph: Table, rows: list[Table], plot: Table) -> Figure:
     if not any(np.isfinite(line.get_ydata()).any() for line in handles):
         axes.set_yticks([])
         axes.text(0.5, 0.5, "0 at every point", ha="center", transform=axes.transAxes)
-    if x == "label":
-        axes.set(xticks=[], xlim=(-0.5, len(labels) - 0.5))
+    if choices:
+        ticks = [] if x == "label" else [shown(choice) for choice in choices]
+        axes.set_xticks(range(len(ticks)), ticks)
+        axes.set_xlim(-0.5, len(choices) - 0.5)
     axes.set(xlabel=_TITLES.get(x, "Precoder" if x == "label" else x), ylabel=_TITLES.get(y, y))
     _plain([axes.title], [plot.get("title", "")])
     legend = drawing.legend(
@@ -131,7 +136,7 @@ def figure(graph: Table, rows: list[Table], plot: Table) -> Figure:
 
 def save(out: Path, graph: Table, rows: list[Table], kind: str = "png") -> list[Path]:
     paths = []
-    for name, plot in planned.plots(graph).items():
+    for name, plot in outputs.plots(graph).items():
         data = io.BytesIO()
         figure(graph, rows, plot).savefig(data, format=kind)
         paths.append(out / f"{name}.{kind}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...checks.arguments import number
 from ...checks.errors import suggest
-from . import crossing, planned, record, tables
+from . import crossing, outputs, record, tables
 from .columns import ERROR_RATES, QUOTED_LEVELS, require
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ class Results:
         from . import plots
 
         chosen = {"y": y} if x is None else {"x": x, "y": y}
-        return plots.figure(self.flowgraph, self.rows, planned.checked(self.flowgraph, chosen, ""))
+        return plots.figure(self.flowgraph, self.rows, outputs.checked(self.flowgraph, chosen, ""))
 
     def __repr__(self) -> str:
         return tables.overview(self.flowgraph, self.rows, SHOWN_ROWS).text()

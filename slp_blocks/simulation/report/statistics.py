@@ -59,7 +59,7 @@ class Tally:
     #: With [rate]: the users' rates summed over all draws, and how many were below the target.
     rate: float = 0.0
     outages: int = 0
-    #: With papr: how many samples had each level over their block's mean.
+    #: With papr: how many samples had each level over their draw's mean.
     papr_bins: dict[str, int] = field(default_factory=dict)
 
     def copy(self) -> "Tally":
@@ -128,5 +128,5 @@ def rounded(value: float) -> float:
 
 
 def decibels(power: Array) -> Array:
-    """Silence, which only an all-zero channel gives, is -3000 dB: JSON has no infinity."""
+    """Zero power, which only an all-zero channel gives, is -3000 dB: JSON has no infinity."""
     return 10 * np.log10(np.maximum(power, 1e-300))

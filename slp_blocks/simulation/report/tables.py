@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...checks.errors import printable
 from ..flowgraph.keys import Table
 from .columns import QUOTED_LEVELS
-from .crossing import needed, varying
+from .crossing import is_choice, needed, shown, varying
 
 _FORMATS = {
     "ber": ".2e", "ber_low": ".2e", "ber_high": ".2e", "bler": ".2e", "power_db": ".1f",
@@ -53,20 +53,24 @@ class Listing(NamedTuple):
 
 def overview(graph: Table, rows: list[Table], most: int | None = None) -> Listing:
     """The main columns, of at most ``most`` rows."""
-    formats = dict.fromkeys(graph["sweep"], "g")
-    formats |= {column: spec for column, spec in _FORMATS.items() if column in rows[0]}
+    formats = {column: spec for column, spec in _FORMATS.items() if column in rows[0]}
+    header = ["label", *graph["sweep"], *formats]
     lines = [
-        [row["label"], *[format(row[column], spec) for column, spec in formats.items()]]
+        [
+            row["label"],
+            *[shown(row[key]) for key in graph["sweep"]],
+            *[format(row[column], spec) for column, spec in formats.items()],
+        ]
         for row in rows[:most]
     ]
     if len(lines) < len(rows):
-        lines.append([f"and {len(rows) - len(lines):,} more rows", *[""] * len(formats)])
-    return Listing(["label", *formats], lines)
+        lines.append([f"and {len(rows) - len(lines):,} more rows", *[""] * (len(header) - 1)])
+    return Listing(header, lines)
 
 
 def quoted(graph: Table, rows: list[Table]) -> list[Listing]:
     """What each curve needs for the usual level of the run's own rate, and of each plotted one."""
-    if not (keys := varying(graph)) or keys[0] == "seed":
+    if not (keys := varying(graph)) or keys[0] == "seed" or is_choice(rows[0][keys[0]]):
         return []
     along, *further = keys
     plotted = [plot.get("y", "ber") for plot in graph["plot"]]
@@ -81,8 +85,8 @@ def quoted(graph: Table, rows: list[Table]) -> list[Listing]:
         for values, group in groups.items():
             where = dict(zip(further, values, strict=True))
             for label, found in needed(graph, group, column, level, where, None).items():
-                shown = "not found" if math.isnan(found) else f"{found:#.4g}".rstrip(".")
-                lines.append([label, *[f"{value:g}" for value in values], shown])
+                answer = "not found" if math.isnan(found) else f"{found:#.4g}".rstrip(".")
+                lines.append([label, *map(shown, values), answer])
         title = f"Needed for {column} = {level:g}:"
         listings.append(Listing(["label", *further, along], lines, title=title))
     return listings

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from ..flowgraph.keys import Table
 from ..report.files import FORMAT, read, write
 from ..report.statistics import Tally
-from .plan import Row
+from .rows import Row
 
 CHECKPOINT, LOCK = "checkpoint.json", ".lock"
 #: Seconds between checkpoints, unless that would spend more than this share of the time on them.

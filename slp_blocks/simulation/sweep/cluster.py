@@ -15,19 +15,19 @@ from ..._version import __version__
 from ...backends import Array
 from ...checks.errors import printable
 from ..link.chain import Job
-from .processes import Processes
+from .processes import LocalWorkers
 
 try:
     import distributed
 
-    from .shipping import pack
+    from .pickling import pack
     from .worker import needs, work
 except ImportError as error:
     raise ImportError(
         "Workers and schedulers need Dask. Install slp-blocks with its 'cluster' extra."
     ) from error
 
-#: Seconds for which a scheduler may be silent: at first, in the run, and when we take our leave.
+#: Seconds for which a scheduler may not answer: at first, during the run, and at its end.
 CONNECT, ANSWER, CLOSE = 10, 30, 3
 _LOST = "The connection to the Dask scheduler was lost. Check the scheduler and its workers."
 
@@ -52,7 +52,7 @@ class Cluster:
     #: Enough to make the cost of generating their channels small.
     jobs = 64
 
-    def __init__(self, client: Any, local: Processes | None, plug_ins: dict[str, bytes]) -> None:
+    def __init__(self, client: Any, local: LocalWorkers | None, plug_ins: dict[str, bytes]) -> None:
         self._client, self._local, self._plug_ins = client, local, plug_ins
         self._executor = client.get_executor(pure=False)
         self._threads, self._due, self._times_empty = 0, 0.0, 0
@@ -131,7 +131,7 @@ def _hushed() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _start_local(stack: ExitStack, workers: int) -> tuple[str, Processes]:
+def _start_local(stack: ExitStack, workers: int) -> tuple[str, LocalWorkers]:
     scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="slp-blocks-"))
     cluster = distributed.LocalCluster(
         n_workers=0,
@@ -142,7 +142,7 @@ def _start_local(stack: ExitStack, workers: int) -> tuple[str, Processes]:
         silence_logs=False,
     )
     stack.callback(cluster.close)
-    processes = Processes(cluster.scheduler_address, scratch)
+    processes = LocalWorkers(cluster.scheduler_address, scratch)
     stack.callback(processes.stop)
     for _ in range(workers):
         processes.start()

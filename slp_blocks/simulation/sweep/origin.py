@@ -9,7 +9,7 @@ import numpy as np
 from ...backends import Array
 from ...precoding.plugins.loading import fingerprint
 from ..flowgraph.keys import Table
-from .plan import Row
+from .rows import Row
 
 
 @cache

@@ -17,7 +17,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM
 RESTARTS = 2
 
 
-class Processes:
+class LocalWorkers:
     def __init__(self, scheduler: str, scratch: str) -> None:
         self._scheduler, self._scratch = scheduler, scratch
         self._logs: dict[subprocess.Popen[bytes], Path] = {}

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 
-from .plan import Row
+from .rows import Row
 
 #: Takes the share that is done, from 0 to 1.
 Show = Callable[[float], None]

@@ -12,13 +12,13 @@ from ...checks.errors import choose
 from ...precoding.plugins import loading as plug_ins
 from ..flowgraph.graph import load
 from ..link import chain, engines
-from ..report import planned, record
+from ..report import outputs, record
 from ..report.results import Results
 from . import runner
 from .checkpoint import Checkpoint, locked
 from .origin import origins
-from .plan import Row, plan, summaries
 from .progress import reporter
+from .rows import Row, build_rows, summaries
 
 #: Gives workers that know the named designs.
 Pool = Callable[[set[str]], AbstractContextManager[runner.Workers]]
@@ -105,8 +105,8 @@ def simulate(
     if not isinstance(out, (str, os.PathLike, type(None))):
         raise ValueError(f"out = {out!r:.60} must be the path of a folder, or None.")
     graph, home, h = load(flowgraph, overrides)
-    outputs = planned.outputs(graph)
-    rows = plan(graph, home, h)
+    file_names = outputs.file_names(graph)
+    rows = build_rows(graph, home, h)
 
     if out is None:
         engine = engines.default_engine() if engine == "auto" else engine
@@ -120,7 +120,7 @@ def simulate(
         checkpoint = Checkpoint(folder, graph, origin, rows)
         if engine == "auto":
             engine = checkpoint.engine or engines.default_engine()
-        checkpoint.resume(engine, outputs)
+        checkpoint.resume(engine, file_names)
         _complete(rows, engine, pool, progress, checkpoint.save)
         results = Results(summaries(graph, rows), graph, engine)
         record.save(folder, graph, engine, origin, results.rows)

@@ -1,4 +1,4 @@
-"""Hands out draws and takes their counts back in order, so that no count depends on timing."""
+"""Distributes draws and collects their counts in order, so that no count depends on timing."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -7,26 +7,26 @@ from typing import NamedTuple, Protocol
 
 from ...backends import Array
 from ..link.chain import Job, simulate
-from .plan import Row
+from .rows import Row
 
 #: Jobs that one process runs one after another, by their rows.
-Task = dict[Row, Job]
-#: Behind a task that is late, at most so many times the workers' capacity wait in memory.
+JobGroup = dict[Row, Job]
+#: Behind a group that is late, at most so many times the workers' capacity wait in memory.
 BACKLOG = 16
 
 
 class Workers(Protocol):
-    #: Chunks of draws in one job, and jobs in one task.
+    #: Chunks of draws in one job, and jobs in one group.
     chunks: int
     jobs: int
 
     def capacity(self) -> int:
-        """How many tasks should be under way."""
+        """How many groups should be under way."""
 
     def submit(self, jobs: list[Job]) -> "Future[list[Array]]": ...
 
     def result(self, future: "Future[list[Array]]") -> list[Array]:
-        """The records of a task that has ended, or its error in the user's terms."""
+        """The records of a group that has ended, or its error in the user's terms."""
 
 
 class ThisProcess:
@@ -54,20 +54,20 @@ def run(rows: list[Row], engine: str, workers: Workers, tick: Callable[[], None]
     while stage := [row for row in rows if row.ready and not row.done]:
         for row in stage:
             row.begin()
-        _run_stage(_tasks(stage, engine, workers), workers, tick)
+        _run_stage(_job_groups(stage, engine, workers), workers, tick)
 
 
-def _tasks(rows: list[Row], engine: str, workers: Workers) -> Iterator[Task]:
+def _job_groups(rows: list[Row], engine: str, workers: Workers) -> Iterator[JobGroup]:
     """Rows take turns: little is wasted past a stop, and they share the random numbers.
 
     Those whose channels are costly take their turn together, one batch of channels at a time,
     which the process that runs them then generates once.
     """
-    teams: dict[object, dict[Row, int]] = {}
+    by_channel: dict[object, dict[Row, int]] = {}
     for row in rows:
         shared = row.scenario.channel_key
-        teams.setdefault(row if shared is None else shared, {})[row] = row.tally.draws
-    turns = deque(teams.values())
+        by_channel.setdefault(row if shared is None else shared, {})[row] = row.tally.draws
+    turns = deque(by_channel.values())
     while turns:
         next_draw = {
             row: start
@@ -77,29 +77,29 @@ def _tasks(rows: list[Row], engine: str, workers: Workers) -> Iterator[Task]:
         if not next_draw:
             continue
         turns.append(next_draw)
-        edge = _edge(next(iter(next_draw)), min(next_draw.values()), workers.chunks)
-        behind = [row for row, start in next_draw.items() if start < edge]
+        end = _job_end(next(iter(next_draw)), min(next_draw.values()), workers.chunks)
+        behind = [row for row, start in next_draw.items() if start < end]
         for first in range(0, len(behind), workers.jobs):
             together = behind[first : first + workers.jobs]
-            yield {row: row.job(engine, next_draw[row], edge) for row in together}
-        next_draw.update(dict.fromkeys(behind, edge))
+            yield {row: row.job(engine, next_draw[row], end) for row in together}
+        next_draw.update(dict.fromkeys(behind, end))
 
 
-def _edge(row: Row, start: int, chunks: int) -> int:
+def _job_end(row: Row, start: int, chunks: int) -> int:
     """Where a job that begins at the draw ``start`` ends."""
-    link = row.scenario
-    if link.channel_key is not None:
-        return (start // link.channel_batch + 1) * link.channel_batch
-    return (start // link.chunk + chunks) * link.chunk
+    scenario = row.scenario
+    if scenario.channel_key is not None:
+        return (start // scenario.channel_batch + 1) * scenario.channel_batch
+    return (start // scenario.chunk + chunks) * scenario.chunk
 
 
-def _run_stage(tasks: Iterator[Task], workers: Workers, tick: Callable[[], None]) -> None:
+def _run_stage(groups: Iterator[JobGroup], workers: Workers, tick: Callable[[], None]) -> None:
     under_way: list[_Submitted] = []
     while True:
         capacity, running = workers.capacity(), _running(under_way)
         for _ in range(min(capacity - len(running), BACKLOG * capacity - len(under_way))):
-            if task := next(tasks, None):
-                under_way.append(_Submitted(list(task), workers.submit(list(task.values()))))
+            if group := next(groups, None):
+                under_way.append(_Submitted(list(group), workers.submit(list(group.values()))))
         if not under_way:
             return
         if not under_way[0].future.done():
@@ -109,21 +109,21 @@ def _run_stage(tasks: Iterator[Task], workers: Workers, tick: Callable[[], None]
 
 
 def _running(under_way: list[_Submitted]) -> "list[Future[list[Array]]]":
-    return [task.future for task in under_way if not task.future.done()]
+    return [group.future for group in under_way if not group.future.done()]
 
 
 def _collect(under_way: list[_Submitted], workers: Workers) -> list[_Submitted]:
-    """Gives each row the records that are next in its line. Returns the tasks that are left."""
+    """Gives each row the records that are next in its line. Returns the groups that are left."""
     left: list[_Submitted] = []
     waiting: set[Row] = set()
-    for task in under_way:
-        if all(row.done for row in task.rows):
-            task.future.cancel()
-        elif task.future.done() and waiting.isdisjoint(task.rows):
-            for row, records in zip(task.rows, workers.result(task.future), strict=True):
+    for group in under_way:
+        if all(row.done for row in group.rows):
+            group.future.cancel()
+        elif group.future.done() and waiting.isdisjoint(group.rows):
+            for row, records in zip(group.rows, workers.result(group.future), strict=True):
                 if not row.done:
                     row.take(records)
         else:
-            left.append(task)
-            waiting.update(task.rows)
+            left.append(group)
+            waiting.update(group.rows)
     return left

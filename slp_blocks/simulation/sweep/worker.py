@@ -10,7 +10,7 @@ from functools import cache
 from ..._version import __version__
 from ...backends import Array
 from ..link.chain import Job, simulate
-from . import shipping
+from . import pickling
 from .origin import sionna_release
 
 
@@ -51,7 +51,7 @@ def work(version: str, parcel: bytes) -> list[Array]:
     jobs, plug_ins, on_client = pickle.loads(parcel)
     for package, here in needs(jobs, plug_ins).items():
         _require(package, here, on_client[package])
-    with shipping.declared(plug_ins):
+    with pickling.declared(plug_ins):
         return [simulate(job) for job in jobs]
 
 

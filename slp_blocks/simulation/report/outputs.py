@@ -3,7 +3,7 @@
 from ...checks.errors import choose
 from ..flowgraph.keys import Table
 from .columns import MEASURES, OPTIONAL, asked_for, require
-from .crossing import varying
+from .crossing import is_choice, varying
 from .record import CSV, JSON
 
 
@@ -11,7 +11,9 @@ def checked(graph: Table, table: Table, prefix: str = "plot.") -> Table:
     """A [[plot]] table with both axes, each a column of this flowgraph's results."""
     plot = {"x": next(iter(varying(graph)), "label"), "y": "ber", **table}
     columns = [*graph["sweep"], *MEASURES, *asked_for(graph)]
-    for axis, valid in (("x", ["label", *columns]), ("y", columns)):
+    choices = [key for key, values in graph["sweep"].items() if is_choice(values[0])]
+    numbers = [column for column in columns if column not in choices]
+    for axis, valid in (("x", ["label", *columns]), ("y", numbers)):
         if plot[axis] in list(OPTIONAL):
             require(f"{prefix}{axis} = {plot[axis]!r}", plot[axis], valid)
         plot[axis] = choose(prefix + axis, plot[axis], valid)
@@ -30,6 +32,6 @@ def plots(graph: Table) -> dict[str, Table]:
     return found
 
 
-def outputs(graph: Table) -> list[str]:
+def file_names(graph: Table) -> list[str]:
     """The files that a finished run leaves, beside its checkpoint."""
     return [CSV, JSON, *[f"{name}.png" for name in plots(graph)]]

@@ -85,7 +85,7 @@ def _open(channel: Table, folder: Path, h: Array) -> ChannelSource:
     return source
 
 
-def plan(graph: Table, folder: Path, h: Array = None) -> list[Row]:
+def build_rows(graph: Table, folder: Path, h: Array = None) -> list[Row]:
     """Point by point, and within a point curve by curve. Paths are relative to ``folder``."""
     rows: list[Row] = []
     files: dict[object, ChannelSource] = {}

@@ -32,7 +32,7 @@ def _put(messages: Array, edges: Array, new: Array) -> None:
     messages.index_copy_(0, edges.ravel(), new.permute(2, 1, 0).flatten(0, 1))
 
 
-class Unpadded:
+class BeliefPropagation:
     """As ``LDPCBPDecoder(return_state=True)``, with the edges in the order of their bits."""
 
     def __init__(self, decoder: Any, iterations: int) -> None:
