@@ -1,4 +1,9 @@
-"""One problem (see ``problem``), solved three ways with one derivative, and a ``linear`` filter."""
+"""The numerical core: one quadratic programme and one linear filter.
+
+``problem`` states the programme. ``kernel`` (compiled, for CPUs), ``tensor`` (for XLA and GPUs) and
+``cvx`` (for checking) each solve it, and ``gradient`` differentiates the solution of any of them.
+``linear`` states the filter, and ``kernel.linear`` is its compiled form.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -7,19 +12,13 @@ import numpy as np
 from ..backends import Array, Namespace
 from ..backends.bridge import Routine, register
 from . import linear, tensor
+from .availability import kernels_work
 from .gradient import pull_back
 from .problem import Problem, Solution, layout
 
 
-def _can_compile() -> bool:
-    """The kernels' vector instructions have no Python form."""
-    import numba  # It is slow to import.
-
-    return not numba.config.DISABLE_JIT
-
-
 def _kernel(xp: Namespace, problem: Problem) -> Solution:
-    if not _can_compile():
+    if not kernels_work():
         with np.errstate(all="ignore"):
             return tensor.solve(xp, problem)
     from . import kernel
@@ -57,6 +56,7 @@ SOLVERS = ("auto", *_ROUTINES)
 
 
 def solve(xp: Namespace, problem: Problem, solver: str) -> Solution:
+    """Solves ``problem`` with one of ``SOLVERS``, differentiably in every framework."""
     if solver == "auto":
         solver = "kernel" if xp.host_available(problem.symbols) else "tensor"
     return Solution(*xp.call(_ROUTINES[solver], problem.flatten()))
@@ -67,7 +67,7 @@ def _filter(scaling: int, axes: int) -> Routine:
         return linear.filtered(xp, linear.Request.unflatten(inputs), scaling, axes)
 
     def forward(xp: Namespace, inputs: list[Array]) -> linear.Filtered:
-        if not _can_compile():
+        if not kernels_work():
             return plain(xp, inputs)
         from .kernel.linear import apply
 

@@ -18,7 +18,7 @@ except ImportError as error:
         "solver = 'cvxpy' needs cvxpy. Install slp-blocks with its 'cvxpy' extra."
     ) from error
 
-#: Clarabel sometimes breaks down short of the first, on problems that are plainly feasible.
+#: Tried in turn. Clarabel sometimes fails at the tightest, on problems that are plainly feasible.
 _TOLERANCES = (1e-12, 1e-10, 1e-8)
 
 
@@ -35,7 +35,7 @@ def _optimal(objective: Any, constraints: list[Any]) -> bool:
     return False
 
 
-def solve_one(
+def _solve_one(
     a: Array, b: Array, slope: Array, lift: float, budget: float | None
 ) -> tuple[Array, float] | None:
     """The shortest x with a x ≥ b + δ slope (= b where the slope is 0), and δ. None if infeasible.
@@ -77,7 +77,7 @@ def solve(problem: Problem) -> Solution:
                 normal[n, t, :, None] * e[axis * sides.users + user]
                 for axis, normal in enumerate(sides.normals)
             )
-            found = solve_one(a, b, slope, least, None if extra else budget)
+            found = _solve_one(a, b, slope, least, None if extra else budget)
             if found is not None:
                 x[n, t], lift[n, t], solved[n, t] = found[0][:width], found[1], not extra
                 target = b + found[1] * slope

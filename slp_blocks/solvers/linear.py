@@ -1,7 +1,8 @@
 """The regularised linear filter x = Eᵀ V A s, with V = (E Eᵀ + ridge I)⁻¹ and A diagonal.
 
-E is as in ``problem``. This is the filter from tensor operations, which gives the gradients and
-runs everywhere. ``kernel.linear`` is the same for a CPU.
+E is as in ``problem``, and (13) of the paper is the case of one shared amplitude. This is the
+filter from tensor operations, which gives the gradients and runs everywhere. ``kernel.linear``
+computes the same faster on a CPU.
 """
 
 from collections.abc import Sequence
@@ -46,7 +47,7 @@ class Filtered(NamedTuple):
 
 
 def layout(xp: Namespace, request: Request) -> list[tuple[tuple[Any, ...], Any]]:
-    """The shape and dtype of each field of ``Filtered``."""
+    """The shape and dtype of each array of ``Filtered``."""
     (blocks, _, length), (_, users, antennas) = request.symbols.shape, request.h.shape
     return [
         ((blocks, antennas, length), request.symbols.dtype),
@@ -62,7 +63,7 @@ def per_user(xp: Namespace, values: Array, axes: int) -> Array:
 
 
 def real_form(xp: Namespace, z: Array, axes: int = 2) -> Array:
-    """The real parts of ``z`` [B, N, T] above its imaginary ones, or with one axis alone."""
+    """The real parts of ``z`` [B, N, T] above its imaginary ones, which one axis leaves out."""
     return xp.astype(xp.concat([xp.real(z), xp.imag(z)][:axes], axis=1), xp.float64)
 
 
@@ -111,7 +112,10 @@ class Filter:
 
 
 def filtered(xp: Namespace, request: Request, scaling: int, axes: int) -> Filtered:
-    """For symbols that have ``axes``. The filter serves only those, unless it is ``EQUAL``."""
+    """Applies the filter to symbols of 1 (real) or 2 (complex) ``axes``.
+
+    The filter is designed for those axes alone, except that ``EQUAL`` always takes both.
+    """
     h, whitener, ridge, power, symbols, regions = request
     served, rows = 2 if scaling == EQUAL else axes, axes * h.shape[1]
     beams = Filter(xp, h, whitener, ridge, served)

@@ -1,12 +1,13 @@
 """The one problem that every symbol-level design reduces to.
 
-For each of B channels and each of its T symbol vectors::
+For each of B coherence blocks, with one channel and T symbol vectors each::
 
     minimise ‖x‖² + ridge ‖e‖²   subject to   nᵀ (E x + ridge e)_k = b + δ + u
 
 for each side (normal n, offset b) of the region of each user k's symbol. The slack u is
 non-negative on a movable side and 0 on a pinned one. δ is 0, unless there is a ``budget``: then
-it is the largest δ ≥ 0, added on movable sides, at which ‖x‖² stays within the budget.
+it is the largest δ ≥ 0, added on movable sides, at which ‖x‖² stays within the budget. The code
+calls δ the ``lift``. With no ridge and no budget, this is the paper's problem (45) to (47).
 
 A region has D sides: 2, or 1 for a real constellation. Row ``d * K + k`` of E is user k's axis d,
 after its whitener, and x is the real parts followed by the imaginary parts.
@@ -70,7 +71,7 @@ class Solution(NamedTuple):
 
 
 def layout(xp: Namespace, problem: Problem) -> list[tuple[tuple[Any, ...], Any]]:
-    """The shape and dtype of each field of the problem's ``Solution``."""
+    """The shape and dtype of each array of the problem's ``Solution``."""
     (blocks, _, length), (_, users, antennas) = problem.symbols.shape, problem.h.shape
     size = problem.regions.movable.shape[1] * users
     return [

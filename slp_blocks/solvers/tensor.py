@@ -14,9 +14,10 @@ from .sides import Sides, identity
 EXTRA_RIDGES = (1e-14, 1e-11, 1e-8)
 #: KKT errors relative to the largest offset: where refinement stops, and what is accepted.
 GOAL, ACCEPTED = 1e-10, 1e-7
+#: The error that rounding leaves in the multipliers, and the change in power that is no change.
 ROUNDING, NEGLIGIBLE = 1e-15, 1e-24
-#: After the free rounds, a vector goes on only while its error falls.
-FREE_ROUNDS, MAX_ROUNDS = 4, 40
+#: After the first few rounds of refinement, a vector goes on only while its error falls.
+FIRST_ROUNDS, MAX_ROUNDS = 4, 40
 #: Per side and round. Greedy pivoting can cycle; Murty's least-index rule, which follows, cannot.
 GREEDY_STEPS, MAX_STEPS = 2, 4
 #: Updating the tableau is bound by memory, so one pass applies several steps.
@@ -26,24 +27,24 @@ STEPS_PER_PASS = 4
 def _pivot(
     sides: Sides, tableau: Array, diagonal: Array, right: Array, negligible: Array
 ) -> tuple[Array, ...]:
-    """Sweeps until no side is in the wrong, and also returns where that was reached.
+    """Sweeps until no side violates optimality, and also returns where that was reached.
 
     A tight side has a negative diagonal entry and right = -λ. A loose one has right = its slack.
     """
     xp, size = sides.xp, tableau.shape[-1]
     position = xp.arange(size, right)
 
-    def wrongness(diagonal: Array, right: Array) -> Array:
+    def violation(diagonal: Array, right: Array) -> Array:
         gain = -right * xp.abs(right) / diagonal * sides.movable
         return xp.where(gain > negligible, gain, 0.0)
 
     def go_on(step: Array, tableau: Array, diagonal: Array, right: Array) -> Array:
-        return (step < MAX_STEPS * size + 8) & xp.any(wrongness(diagonal, right) > 0)
+        return (step < MAX_STEPS * size + 8) & xp.any(violation(diagonal, right) > 0)
 
     def one_pass(step: Array, tableau: Array, diagonal: Array, right: Array) -> tuple[Array, ...]:
         pending: list[tuple[Array, Array]] = []
         for _ in range(STEPS_PER_PASS):
-            gain = wrongness(diagonal, right)
+            gain = violation(diagonal, right)
             gain = xp.where(step < GREEDY_STEPS * size, gain, xp.astype(gain > 0, xp.float64))
             j = xp.argmax(gain, axis=2)[..., None]
             wrong, pivot, value = [
@@ -64,7 +65,7 @@ def _pivot(
 
     start = (position[0], tableau, diagonal, right)
     _, tableau, diagonal, right = xp.while_loop(go_on, one_pass, start)
-    return tableau, diagonal, right, xp.all(wrongness(diagonal, right) == 0, axis=2, keepdims=True)
+    return tableau, diagonal, right, xp.all(violation(diagonal, right) == 0, axis=2, keepdims=True)
 
 
 def _first_tableau(sides: Sides, ridge: Array) -> tuple[Array, Array]:
@@ -78,6 +79,7 @@ def _first_tableau(sides: Sides, ridge: Array) -> tuple[Array, Array]:
 
 
 def _without_offsets(sides: Sides) -> Array:
+    """1.0 for the vectors whose offsets are all 0, and 0.0 for the others."""
     return sides.xp.astype(
         sides.xp.all(sides.offsets == 0, axis=2, keepdims=True), sides.xp.float64
     )
@@ -96,7 +98,7 @@ def _solve(
     def largest(values: Array) -> Array:
         return xp.max(values, axis=2, keepdims=True)
 
-    def judge(dual: Array, diagonal: Array, lift: Array, live: Array) -> tuple[Array, ...]:
+    def assess(dual: Array, diagonal: Array, lift: Array, live: Array) -> tuple[Array, ...]:
         """The next δ, the residual there, the size of the offsets, and the KKT error."""
         pull = sides.to_axes(dual)
         x = pull @ sides.channel
@@ -127,8 +129,8 @@ def _solve(
         tableau, diagonal, right, ended = _pivot(sides, tableau, diagonal, right, negligible)
         # A finished vector is left alone, so that it does not depend on its neighbours.
         dual = xp.where(live, xp.where(diagonal < 0, -right, 0.0), dual)
-        lift, residual, size, after = judge(dual, diagonal, lift, live)
-        progress = (count < FREE_ROUNDS) | (after < 0.9 * error)
+        lift, residual, size, after = assess(dual, diagonal, lift, live)
+        progress = (count < FIRST_ROUNDS) | (after < 0.9 * error)
         live = live & ended & progress & (after > GOAL * size + ROUNDING * largest(xp.abs(dual)))
         return count + 1, live, tableau, diagonal, dual, lift, residual, size, after
 

@@ -1,4 +1,4 @@
-"""The fast kernel against the plain solver. ``python -m tests.solvers.exactness`` takes a million
+"""The fast kernel against the careful one. ``python -m tests.solvers.exactness`` takes a million
 vectors at 50 per channel, and a million that each have their own.
 """
 
@@ -34,11 +34,11 @@ def compare(total, length):
 
     def both(problem):
         fast = solve(problem)
-        plain = Solution(*map(np.copy, fast))
-        kernel.solve_carefully(problem, plain, np.ones(fast.status.shape, bool))
-        error = np.linalg.norm(fast.x - plain.x, axis=1) / np.linalg.norm(plain.x, axis=1)
+        careful = Solution(*map(np.copy, fast))
+        kernel.solve_carefully(problem, careful, np.ones(fast.status.shape, bool))
+        error = np.linalg.norm(fast.x - careful.x, axis=1) / np.linalg.norm(careful.x, axis=1)
         condition = np.broadcast_to(np.linalg.cond(h)[:, None], error.shape)
-        found.append(np.reshape([condition, error, fast.status | plain.status], (3, -1)))
+        found.append(np.reshape([condition, error, fast.status | careful.status], (3, -1)))
         return fast
 
     pieces = -(-total // length // PIECE)

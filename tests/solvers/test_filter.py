@@ -28,7 +28,9 @@ def request(name, users, antennas, length):
     ("name", "users", "antennas"),
     [("qpsk", 1, 1), ("16qam", 3, 5), ("4pam", 5, 7), ("8psk", 9, 17)],
 )
-def test_both_writings_agree(name, users, antennas, scaling, length, monkeypatch):
+def test_the_kernel_agrees_with_the_array_operations(
+    name, users, antennas, scaling, length, monkeypatch
+):
     given, axes = request(name, users, antennas, length), 1 if name == "4pam" else 2
     expected = linear.filtered(xp, given, scaling, axes)
     monkeypatch.delattr(kernel, "filtered")  # None of these may leave the kernel.

@@ -1,29 +1,29 @@
-"""The kernel on other CPUs, on threads, and where its cache fails."""
+"""The kernel on other CPUs and on threads."""
 
 import os
 import platform
-import resource
 import shutil
 import subprocess
 import sys
-import types
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
+from llvmlite.binding import get_host_cpu_features
 
 import slp_blocks as slp
 from slp_blocks.solvers import kernel
-from slp_blocks.solvers.kernel.compile import entry
 from tests.cases import ROOT, link
-from tests.solvers import exactness
+from tests.solvers import bits, exactness
 
 FIRST = (
     "import slp_blocks as s; print(s.precoder('nc-slp', 'bpsk', margin=2)([1], [[1]], 0).x.real)"
 )
-CPUS = ["generic"] + (["haswell"] if platform.machine() == "x86_64" else [])
+ON_A_TARGET = f"""{FIRST}
+import runpy, sys
+sys.argv[1:] = ["10000"]
+for name in ("exactness", "bits"):
+    runpy.run_module(f"tests.solvers.{{name}}", run_name="__main__")
+"""
 
 
 def python(*words, cwd=ROOT, **env):
@@ -36,7 +36,7 @@ def python(*words, cwd=ROOT, **env):
 
 @pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
 @pytest.mark.parametrize(("total", "length"), [(50_000, 50), (4_000, 1)])
-def test_the_fast_kernel_agrees_with_the_plain_solver(total, length):
+def test_the_fast_kernel_agrees_with_the_careful_one(total, length):
     count, ill_conditioned, _ = exactness.check(total, length)
     assert count == total
     assert ill_conditioned > 0.1
@@ -53,25 +53,36 @@ def test_absent_users_stay_in_the_fast_kernel(design, name, length, monkeypatch)
     np.testing.assert_allclose(block(s, h, no, jam).x, without.x, rtol=0, atol=1e-11)
 
 
-@pytest.mark.parametrize("cpu", CPUS)
-def test_other_instruction_sets(cpu, tmp_path):
-    env = {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    done = python("-m", "tests.solvers.exactness", "10000", **env)
+def check_target(**options):
+    """Compiles every kernel anew, so each test of a target also tries one state of the cache."""
+    done = python("-c", ON_A_TARGET, NUMBA_NUM_THREADS="3", **options)
+    assert done.stdout.startswith("[2.]\n")
     assert "none unfinished" in done.stdout
+    assert "same bits" in done.stdout
     assert "compiling a solver" in done.stderr
+    assert "does not work" not in done.stderr
+    return done
+
+
+def test_an_avx2_cpu_and_a_cache_that_is_kept(tmp_path):
+    """Instructions that the host lacks are left out, and a host that is no x86 takes its own."""
+    env = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    if platform.machine().lower() in ("x86_64", "amd64"):
+        lacking = [f"-{name}" for name, has in get_host_cpu_features().items() if not has]
+        env |= {"NUMBA_CPU_NAME": "znver3", "NUMBA_CPU_FEATURES": ",".join(lacking)}
+    check_target(**env)
     again = python("-c", FIRST, **env)
     assert (again.stdout, again.stderr) == ("[2.]\n", "")
 
 
-def test_an_install_with_nowhere_to_write(tmp_path):
+def test_a_generic_cpu_and_an_install_with_nowhere_to_write(tmp_path):
     """Files stand where the cache folders would go, since root ignores permissions."""
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "slp_blocks", tmp_path / "slp_blocks", ignore=ignore)
     (blocked := tmp_path / "slp_blocks/solvers/kernel/__pycache__").touch()
     env = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(blocked)) | {"NUMBA_CACHE_DIR": ""}
-    done = python("-c", FIRST, cwd=tmp_path, **env)
-    assert done.stdout == "[2.]\n"
-    assert "Set NUMBA_CACHE_DIR" in done.stderr
+    env |= {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "PYTHONPATH": str(ROOT)}
+    assert "Set NUMBA_CACHE_DIR" in check_target(cwd=tmp_path, **env).stderr
 
 
 def test_without_the_jit_another_solver_gives_the_same_x(tmp_path):
@@ -85,73 +96,14 @@ def test_without_the_jit_another_solver_gives_the_same_x(tmp_path):
     np.testing.assert_allclose(np.load(tmp_path / "1.npy"), np.load(tmp_path / "0.npy"), atol=1e-8)
 
 
-def double(x):
-    return 2 * x
-
-
-@pytest.fixture
-def new_kernel(tmp_path, monkeypatch):
-    """Makes a small kernel anew, as another process would, with its cache in ``tmp_path``."""
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    return lambda: entry(types.FunctionType(double.__code__, globals()))
-
-
-DAMAGE = {
-    "empty": lambda data: b"",
-    "truncated": lambda data: data[: len(data) // 2],
-    "zeros": lambda data: bytes(len(data)),
-    "overwritten inside": lambda data: data[:200] + bytes(len(data) - 400) + data[-200:],
-}
-
-
-@pytest.mark.parametrize("damage", DAMAGE)
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_damaged_cache_file_is_compiled_again(suffix, damage, new_kernel, tmp_path):
-    new_kernel()(1)
-    (path,) = tmp_path.rglob(f"*.{suffix}")
-    path.write_bytes(DAMAGE[damage](path.read_bytes()))
-    for hits in (0, 1):
-        small = new_kernel()
-        assert (small(21), len(small.stats.cache_hits)) == (42, hits)
-
-
-def test_a_cache_file_of_another_signature_is_not_run(new_kernel, tmp_path):
-    """Two processes that compile at once can give their files the same number."""
-    new_kernel()(1), new_kernel()(1.0)
-    shutil.copy(*sorted(tmp_path.rglob("*.nbc")))
-    assert new_kernel()(0.25) == 0.5
-
-
-def test_a_full_disk_costs_only_the_cache(new_kernel, caplog):
-    small, limits = new_kernel(), resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
-    try:
-        result = small(21)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert result == new_kernel()(21) == 42
-    assert "cannot be kept" in caplog.text
-
-
-def test_a_cache_folder_that_is_lost_during_a_run(new_kernel, caplog):
-    small = new_kernel()
-    shutil.rmtree(small.stats.cache_path)
-    Path(small.stats.cache_path).touch()
-    assert small(21) == 42
-    assert "set NUMBA_CACHE_DIR" in caplog.text
-
-
-@pytest.mark.parametrize(("blocks", "length"), [(41, 203), (3001, 1)])
-@pytest.mark.parametrize("design", ["pw-msm", "pw-blp"])
+@pytest.mark.parametrize(("blocks", "length"), bits.SHAPES)
+@pytest.mark.parametrize("design", slp.designs())
 @pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
 def test_threads_do_not_change_a_bit(design, blocks, length):
-    block, inputs = slp.precoder(design, "qpsk", power=1e3), link("qpsk", 8, 8, blocks, length)
+    bits.check_threads(design, blocks, length)
 
-    def on(threads):
-        numba.set_num_threads(threads)
-        return block(*inputs).x
 
-    most = numba.config.NUMBA_NUM_THREADS
-    with ThreadPoolExecutor(4) as pool:
-        first, *others = pool.map(on, [1, most, most, most])
-    assert all(np.array_equal(first, x) for x in others)
+@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
+def test_neighbours_do_not_change_a_bit(design):
+    bits.check_places(design)

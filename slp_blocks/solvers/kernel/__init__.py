@@ -6,7 +6,7 @@ from ...backends import Array
 from ...backends import numpy as xp
 from ..problem import INFEASIBLE, OFF_CONSTELLATION, Problem, Solution, layout, locate, real_channel
 from . import careful, fast, lanes
-from .symbols import either, plain
+from .symbols import by_precision, read_only
 from .threads import spread
 
 #: Rows count as dependent where x, in its own precision, could not tell them apart.
@@ -19,22 +19,22 @@ def solve(problem: Problem) -> Solution:
     solution = Solution(*[np.empty(shape, dtype) for shape, dtype in layout(xp, problem)])
     inputs = (
         lanes.channels(h, whitener, ridge),
-        either(plain(symbols)),
+        by_precision(read_only(symbols)),
         (blocks, users, antennas, length, axes),
-        plain(fast.point_table(regions, len(sides))),
-        plain(regions.lookup),
-        plain(sides.reshape(len(sides), blocks * users)),
+        read_only(fast.point_table(regions, len(sides))),
+        read_only(regions.lookup),
+        read_only(sides.reshape(len(sides), blocks * users)),
         float(budget or 0),
     )
-    per_vector = [field.reshape(blocks * length, *field.shape[2:]) for field in solution[1:]]
+    per_vector = [output.reshape(blocks * length, *output.shape[2:]) for output in solution[1:]]
     kernel = fast.solve_few if users <= fast.LANES else fast.solve_range
     cost = 2 * axes * users * antennas
-    spread(kernel, blocks * length, cost, inputs, (either(solution.x), *per_vector))
+    spread(kernel, blocks * length, cost, inputs, (by_precision(solution.x), *per_vector))
     if solution.status.any():
         block, time = np.divmod(np.flatnonzero(solution.status == OFF_CONSTELLATION), length)
         solution.x[block, :, time] = 0
-        for field in (solution.power, solution.lift, solution.tight):
-            field[block, time] = 0
+        for output in (solution.power, solution.lift, solution.tight):
+            output[block, time] = 0
         if (deferred := solution.status == fast.DEFERRED).any():
             solve_carefully(problem, solution, deferred)
     return solution
@@ -56,7 +56,8 @@ def solve_carefully(problem: Problem, solution: Solution, chosen: Array) -> None
     status, tight = np.full(count, INFEASIBLE, np.int8), np.zeros((count, size), bool)
     settings = float(budget or 0), DEPENDENT[symbols.dtype.type]
     cost = size * size * width
-    spread(careful.solve_each, count, cost, *map(plain, inputs), *settings, x, lift, status, tight)
+    outputs = x, lift, status, tight
+    spread(careful.solve_each, count, cost, *map(read_only, inputs), *settings, *outputs)
     solution.x[block, :, time] = x[:, : width // 2] + 1j * x[:, width // 2 :]
     for whole, part in zip(solution[1:], ((x * x).sum(1), lift, status, tight), strict=True):
         whole[block, time] = part

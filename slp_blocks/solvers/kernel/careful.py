@@ -1,4 +1,4 @@
-"""The plain kernel: Goldfarb and Idnani's dual active-set method, on a QR factorisation.
+"""The careful kernel: Goldfarb and Idnani's dual active-set method, on a QR factorisation.
 
 It ends after finitely many steps, never squares the condition number, takes dependent rows, and
 proves infeasibility. It serves the vectors that the fast kernel defers.
@@ -8,7 +8,9 @@ import numpy as np
 
 from ...backends import Array
 from ..problem import BEST_EFFORT_RIDGE, INFEASIBLE, SOLVED
-from .compile import allocating, entry, helper, reduction
+from .compile import allocating, entry, helper
+from .memory import load
+from .simd import LANES, multiply_add, total, zeros
 
 #: A side counts as met within this fraction of its offset, plus the rounding of its row times x.
 RELATIVE_SLACK, ROUNDING = 1e-12, 4e-15
@@ -16,16 +18,20 @@ RELATIVE_SLACK, ROUNDING = 1e-12, 4e-15
 BUDGET_TOLERANCE, NEWTON_STEPS = 1e-12, 60
 
 
-@reduction
+@helper
 def _dot(a: Array, b: Array) -> float:
-    result = 0.0
-    for i in range(len(a)):
+    """aᵀ b for contiguous arrays, summed in an order that depends only on their length."""
+    whole, sums = len(a) // LANES * LANES, zeros()
+    for i in range(0, whole, LANES):
+        sums = multiply_add(load(a, 0, i), load(b, 0, i), sums)
+    result = total(sums)
+    for i in range(whole, len(a)):
         result += a[i] * b[i]
     return result
 
 
 @helper
-def _add(a: Array, factor: float, b: Array) -> None:
+def _add_multiple(a: Array, factor: float, b: Array) -> None:
     for i in range(len(a)):
         a[i] += factor * b[i]
 
@@ -50,12 +56,12 @@ def _drop(q: Array, r: Array, count: int, gone: int) -> None:
 
 @helper
 def _most_violated(a: Array, b: Array, movable: Array, x: Array, tight: Array) -> int:
-    worst, chosen, noise = 0.0, -1, ROUNDING * len(b) * np.sqrt(_dot(x, x))
+    worst, chosen, rounding = 0.0, -1, ROUNDING * len(b) * np.sqrt(_dot(x, x))
     for i in range(len(b)):
         if not tight[i]:
             gap = b[i] - _dot(a[i], x)
             gap = gap if movable[i] else abs(gap)
-            if gap > max(worst, RELATIVE_SLACK * abs(b[i]) + noise):
+            if gap > max(worst, RELATIVE_SLACK * abs(b[i]) + rounding):
                 worst, chosen = gap, i
     return chosen
 
@@ -78,11 +84,11 @@ def _least_norm(
             # Split the row into its part within the active rows and the rest, twice for accuracy.
             rest = q[count]
             rest[:], r[:, count] = 0.0, 0.0
-            _add(rest, 1.0, a[new])
+            _add_multiple(rest, 1.0, a[new])
             for turn in range(2 * count):
                 overlap = _dot(q[turn % count], rest)
                 r[turn % count, count] += overlap
-                _add(rest, -overlap, q[turn % count])
+                _add_multiple(rest, -overlap, q[turn % count])
             length = np.sqrt(_dot(rest, rest))
 
             # Go until the new side is met, or until an active one's multiplier reaches 0.
@@ -90,15 +96,15 @@ def _least_norm(
             if length > dependent:
                 step = sign * (b[new] - _dot(a[new], x)) / length**2
             for i in range(count - 1, -1, -1):
-                known = _dot(r[i, i + 1 : count], exchange[i + 1 : count])
-                exchange[i] = (sign * r[i, count] - known) / r[i, i]
+                later = _dot(r[i, i + 1 : count], exchange[i + 1 : count])
+                exchange[i] = (sign * r[i, count] - later) / r[i, i]
                 releases = movable[active[i]] and exchange[i] > dependent
                 if releases and dual[active[i]] < step * exchange[i]:
                     step, blocking = dual[active[i]] / exchange[i], i
             if step == np.inf:
                 return False
             if length > dependent:
-                _add(x, sign * step, rest)
+                _add_multiple(x, sign * step, rest)
             dual[new] += sign * step
             for i in range(count):
                 dual[active[i]] -= step * exchange[i]
@@ -118,7 +124,7 @@ def _least_norm(
 
 
 @allocating
-def _spend(
+def _largest_margin(
     a: Array, b: Array, slope: Array, budget: float, dependent: float, x: Array, tight: Array
 ) -> float:
     """Solves at the largest δ within the budget (0 without one). Returns δ, or -1 if infeasible.
@@ -169,16 +175,17 @@ def solve_each(
                     i = side * users + k
                     b[i], slope[i] = scale * offsets[n, k, side], scale * movable[n, k, side]
                     for d in range(axes):
-                        _add(a[i, :width], scale * normals[n, k, side, d], e[d * users + k])
+                        normal = normals[n, k, side, d]
+                        _add_multiple(a[i, :width], scale * normal, e[d * users + k])
                         if private > 0.0:
-                            weight = scale * np.sqrt(private)
-                            a[i, width + d * users + k] = weight * normals[n, k, side, d]
+                            a[i, width + d * users + k] = scale * np.sqrt(private) * normal
             found = np.zeros(a.shape[1])
             # A best effort keeps δ at 0, unless that would send nothing.
             least = 1.0 if extra > 0.0 and budget > 0.0 and _dot(b, b) == 0.0 else 0.0
-            _add(b, least, slope)
-            delta = _spend(a, b, slope, 0.0 if extra > 0.0 else budget, dependent, found, tight[n])
+            _add_multiple(b, least, slope)
+            allowed = 0.0 if extra > 0.0 else budget
+            delta = _largest_margin(a, b, slope, allowed, dependent, found, tight[n])
             if delta >= 0.0:
-                _add(x[n], 1.0, found[:width])
+                _add_multiple(x[n], 1.0, found[:width])
                 lift[n], status[n] = least + delta, INFEASIBLE if extra > 0.0 else SOLVED
                 break

@@ -9,7 +9,8 @@ from numpy.lib.stride_tricks import as_strided
 
 from ...backends import Array
 from .compile import allocating, helper
-from .simd import LANES, item, load, store, zeros
+from .memory import item, load, store
+from .simd import LANES, multiply_add, zeros
 
 #: Symbol vectors that are solved together. ``combine`` is written out for this number.
 GROUP = 4
@@ -30,6 +31,12 @@ def scratch(rows: int, columns: int) -> Array:
 
 
 @helper
+def product_sum(a: Array, b: Array, c: Array, d: Array) -> Array:
+    """a b + c d."""
+    return multiply_add(a, b, c * d)
+
+
+@helper
 def _load_pair(matrix: Array, row: int, column: int) -> tuple[Array, Array]:
     return load(matrix, row, column), load(matrix, row, column + LANES)
 
@@ -46,8 +53,8 @@ def combine(
 ) -> None:
     """``out[target + q] = weights[source + q] @ matrix`` for a group's four rows q.
 
-    Its matrix has ``height`` rows from ``at[0] + q * at[1]`` on. Where they share one, each load
-    serves four sums. Eight sums hide the adder's latency.
+    Row q's matrix is the ``height`` rows of ``matrices`` from ``at[0] + q * at[1]`` on. If the four
+    share a matrix, each load serves four sums. Eight independent sums hide the adder's latency.
     """
     top, step = at
     for c in range(0, matrices.shape[1], 2 * LANES):
@@ -55,16 +62,16 @@ def combine(
         for i in range(height):
             a, b = _load_pair(matrices, top + i, c)
             w = item(weights, source, i)
-            a0, b0 = a0 + w * a, b0 + w * b
+            a0, b0 = multiply_add(w, a, a0), multiply_add(w, b, b0)
             a, b = _load_pair(matrices, top + step + i, c) if step else (a, b)
             w = item(weights, source + 1, i)
-            a1, b1 = a1 + w * a, b1 + w * b
+            a1, b1 = multiply_add(w, a, a1), multiply_add(w, b, b1)
             a, b = _load_pair(matrices, top + 2 * step + i, c) if step else (a, b)
             w = item(weights, source + 2, i)
-            a2, b2 = a2 + w * a, b2 + w * b
+            a2, b2 = multiply_add(w, a, a2), multiply_add(w, b, b2)
             a, b = _load_pair(matrices, top + 3 * step + i, c) if step else (a, b)
             w = item(weights, source + 3, i)
-            a3, b3 = a3 + w * a, b3 + w * b
+            a3, b3 = multiply_add(w, a, a3), multiply_add(w, b, b3)
         _store_pair(out, target, c, a0, b0)
         _store_pair(out, target + 1, c, a1, b1)
         _store_pair(out, target + 2, c, a2, b2)

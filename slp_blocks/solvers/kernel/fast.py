@@ -3,11 +3,12 @@
 import numpy as np
 
 from ...backends import Array
-from ..problem import OFF_CONSTELLATION, SOLVED
+from ..problem import OFF_CONSTELLATION, SOLVED, Regions
 from . import lanes
-from .compile import entry, helper, pasted
+from .compile import entry, helper, inlined
 from .dense import GROUP, combine, padded, scratch
 from .lanes import ABSENT, BELOW, MAX_TRACE
+from .memory import item, load, store
 from .pivoting import (
     DIAGONAL,
     EDGE_X,
@@ -19,19 +20,20 @@ from .pivoting import (
     ROWS,
     STATE,
     STEPS_PER_SLACK,
+    TINY,
     dot,
-    pivot,
     right_side,
+    search,
 )
-from .simd import LANES, choose, item, load, store, total, zeros
+from .simd import LANES, choose, multiply_subtract, total, zeros
 from .symbols import locate, read, write
 
 DEFERRED = -1
-#: The columns of ``point_table`` for each side.
+#: How many columns of ``point_table`` each side has.
 _SIDE = 5
 
 
-def point_table(regions: Array, count: int) -> Array:
+def point_table(regions: Regions, count: int) -> Array:
     """Per point: x and y, then for each of two sides its edge's x and y, whether it moves, its
     level, and which of ``count`` right-hand sides it takes.
     """
@@ -61,13 +63,13 @@ def _read_symbols(inputs: Array, b: int, t: int, work: Array, q: int) -> bool:
 
 
 @helper
-def _asks_the_absent(work: Array, q: int, v: Array, below: int) -> bool:
+def _serves_absent_user(work: Array, q: int, v: Array, below: int) -> bool:
     """Whether a user with no channel at all has a symbol other than the idle one."""
-    half, asked = work.shape[1] // 2, zeros()
+    half, demand = work.shape[1] // 2, zeros()
     for c in range(0, half, LANES):
         first = load(work, OFFSET + q, c) + load(work, MOVABLE + q, c)
-        asked = asked + load(v, below + ABSENT, c) * first
-    return total(asked) != 0.0
+        demand = demand + load(v, below + ABSENT, c) * first
+    return total(demand) != 0.0
 
 
 @helper
@@ -83,9 +85,9 @@ def _multipliers(work: Array, q: int, lifted: bool) -> None:
         second = choose(load(work, DIAGONAL + q, d), right_side(work, q, d, lifted), zeros())
         x0, y0 = load(work, EDGE_X + q, c), load(work, EDGE_Y + q, c)
         x1, y1 = load(work, EDGE_X + q, d), load(work, EDGE_Y + q, d)
-        inverse = 1.0 / (x0 * y1 - x1 * y0 + 1e-300)
-        store(work, PRODUCT + q, c, (first * y1 - second * y0) * inverse)
-        store(work, PRODUCT + q, d, (second * x0 - first * x1) * inverse)
+        inverse = 1.0 / (multiply_subtract(x1, y0, x0 * y1) + TINY)
+        store(work, PRODUCT + q, c, multiply_subtract(second, y0, first * y1) * inverse)
+        store(work, PRODUCT + q, d, multiply_subtract(first, x1, second * x0) * inverse)
 
 
 @helper
@@ -104,40 +106,40 @@ def _write(
     power[n], lift[n], status[n] = dot(signal, q, q), item(work, STATE + q, LIFT), SOLVED
 
 
-@pasted
+@inlined
 def _solve_range(half: int, start: int, stop: int, inputs: Array, outputs: Array) -> None:
     channels, _, shape, _, _, _, budget = inputs
     _, users, antennas, length, axes = shape
     size, width, status = 2 * half, 2 * padded(antennas), outputs[3]
     work, signal = scratch(ROWS, size), scratch(GROUP, width)
-    # Odd heights keep the lanes' matrices off each other's cache sets.
+    # Odd heights keep the lanes' matrices in different cache sets.
     v, rows = scratch(LANES * (size + BELOW), size), scratch(LANES * (size + 1), width)
     steps = scratch(STEPS_PER_SLACK * size * GROUP, size + LANES)
     bundle, trace = lanes.allocate(shape), scratch(1, LANES)
-    # A group is of one channel's vectors, or of channels that have only one each.
+    # A group holds vectors of one channel, or runs across channels that have one vector each.
     across = np.int64(length == 1)
 
     for first in range(start // length, (stop - 1) // length + 1, LANES):
         store(trace, 0, 0, lanes.invert(channels, shape, first, 0.0, bundle))
-        lanes.hand_out_inverse(bundle, users, axes, v)
-        lanes.hand_out_channel(bundle, users, axes, half, rows)
+        lanes.unpack_inverse(bundle, users, axes, v)
+        lanes.unpack_channel(bundle, users, axes, half, rows)
         n, end = max(start, first * length), min(stop, (first + LANES) * length)
         while n < end:
             b, t = n // length, n % length
             lane, count = b - first, min(GROUP, end - n, GROUP if across else length - t)
             at = lane * (size + BELOW), across * (size + BELOW)
-            unknown, hard = 0, 0
+            unknown, deferred = 0, 0
             for q in range(count):
                 known = _read_symbols(inputs, b + q * across, t + q - q * across, work, q)
                 easy = item(trace, 0, lane + q * across) < MAX_TRACE
-                easy &= not _asks_the_absent(work, q, v, at[0] + q * at[1] + size)
-                unknown, hard = unknown | (not known) << q, hard | (not easy) << q
-            hard |= pivot(work, count, v, at, steps, budget, hard)
+                easy &= not _serves_absent_user(work, q, v, at[0] + q * at[1] + size)
+                unknown, deferred = unknown | (not known) << q, deferred | (not easy) << q
+            deferred |= search(work, count, v, at, steps, budget, deferred)
             for q in range(count):
                 _multipliers(work, q, budget > 0.0)
             combine(work, PRODUCT, rows, (lane * (size + 1), across * (size + 1)), size, signal, 0)
             for q in range(count):
-                if (unknown | hard) >> q & 1:
+                if (unknown | deferred) >> q & 1:
                     status[n + q] = OFF_CONSTELLATION if unknown >> q & 1 else DEFERRED
                 else:
                     _write(outputs, shape, b + q * across, t + q - q * across, work, signal, q)

@@ -11,22 +11,23 @@ import numpy as np
 
 from ...backends import Array
 from .compile import allocating, helper
-from .dense import padded, scratch
-from .simd import LANES, choose, load, root, store, transpose, zeros
-from .symbols import either, plain
+from .dense import padded, product_sum, scratch
+from .memory import load, store, transpose
+from .simd import LANES, choose, multiply_add, multiply_subtract, root, zeros
+from .symbols import by_precision, read_only
 
 #: The error of x is at most about 1e-14 trace V, so this keeps it under 1e-8.
 MAX_TRACE = 5e5
-#: The rows below each V that ``hand_out_inverse`` writes: every user's factor, 1 for a user with
+#: The rows below each V that ``unpack_inverse`` writes: every user's factor, 1 for a user with
 #: neither channel nor ridge, and V's diagonal 2×2 blocks (xx, xy, yy).
-SCALE, ABSENT, BLOCKS, BELOW = 0, 1, 2, 5
+SCALE, ABSENT, OWN_BLOCKS, BELOW = 0, 1, 2, 5
 #: ``dots`` takes this many rows at once, and may read past the last.
-TILE = 4
+UNROLL = 4
 
 
 class Bundle(NamedTuple):
     raw: Array  #: one row per channel: its h, its whiteners' entries and its ridge
-    given: Array  #: the same as one row of vectors
+    inputs: Array  #: ``raw`` transposed into one row of vectors
     users: Array  #: the rows ``SCALE`` and ``ABSENT``
     channel: Array  #: E, with each user at unit gain, so near and far users cost no precision
     factor: Array  #: the Cholesky factor L of the Gram matrix, above L⁻ᵀ
@@ -35,12 +36,13 @@ class Bundle(NamedTuple):
 
 def channels(h: Array, whitener: Sequence[Array], ridge: Array) -> tuple[Array, ...]:
     """The arrays as ``invert`` takes them."""
-    return either(plain(h)), tuple([plain(entry).ravel() for entry in whitener]), plain(ridge)
+    entries = tuple([read_only(entry).ravel() for entry in whitener])
+    return by_precision(read_only(h)), entries, read_only(ridge)
 
 
 @allocating
 def matrix(rows: int, columns: int) -> Array:
-    return scratch(rows + TILE, (columns | 1) * LANES)  # Odd, so rows differ in their cache sets.
+    return scratch(rows + UNROLL, (columns | 1) * LANES)  # Odd, so rows differ in their cache sets.
 
 
 @allocating
@@ -69,12 +71,14 @@ def put(a: Array, i: int, j: int, value: Array) -> None:
 
 @helper
 def dots(a: Array, i: int, b: Array, origin: int, step: int, start: int, stop: int) -> Array:
-    """Σ_k a[i + r, k] b[origin + k step] for ``TILE`` rows r. b is counted in doubles."""
+    """Σ_k a[i + r, k] b[origin + k step] for ``UNROLL`` rows r. b is counted in doubles."""
     s0 = s1 = s2 = s3 = zeros()
     for k in range(start, stop):
         other = load(b, 0, origin + k * step)
-        s0, s1 = s0 + get(a, i, k) * other, s1 + get(a, i + 1, k) * other
-        s2, s3 = s2 + get(a, i + 2, k) * other, s3 + get(a, i + 3, k) * other
+        s0 = multiply_add(get(a, i, k), other, s0)
+        s1 = multiply_add(get(a, i + 1, k), other, s1)
+        s2 = multiply_add(get(a, i + 2, k), other, s2)
+        s3 = multiply_add(get(a, i + 3, k), other, s3)
     return s0, s1, s2, s3
 
 
@@ -103,65 +107,66 @@ def _read(arrays: Array, shape: Array, first: int, bundle: Bundle) -> None:
             store(raw, lane, c + 3, yy[n])
         store(raw, lane, count + 4 * users, ridge[b])
     for c in range(0, raw.shape[1], LANES):
-        transpose(raw, (0, c, raw.shape[1]), bundle.given, (0, c * LANES, LANES))
+        transpose(raw, (0, c, raw.shape[1]), bundle.inputs, (0, c * LANES, LANES))
 
 
 @helper
 def _whiten(bundle: Bundle, users: int, antennas: int, axes: int, ridge: Array) -> None:
-    """Builds E, and scales the given whiteners to match."""
-    given, width = bundle.given, 2 * antennas
+    """Builds E, and scales the whiteners to match."""
+    inputs, width = bundle.inputs, 2 * antennas
     for k in range(users):
-        strength, stretch, w = zeros(), zeros(), users * width + 4 * k
+        channel_energy, whitener_energy, w = zeros(), zeros(), users * width + 4 * k
         for c in range(k * width, (k + 1) * width, 2):
-            re, im = get(given, 0, c), get(given, 0, c + 1)
-            strength = strength + (re * re + im * im)
+            re, im = get(inputs, 0, c), get(inputs, 0, c + 1)
+            channel_energy = channel_energy + product_sum(re, re, im, im)
         for c in range(w, w + 2 * axes):
-            stretch = stretch + get(given, 0, c) * get(given, 0, c)
-        gain = strength * stretch * (1.0 / axes) + ridge
+            whitener_energy = multiply_add(get(inputs, 0, c), get(inputs, 0, c), whitener_energy)
+        gain = channel_energy * whitener_energy * (1.0 / axes) + ridge
         absent = choose(gain, zeros(), zeros() + 1.0)
         scale = 1.0 / root(gain + absent)
         put(bundle.users, SCALE, k, scale)
         put(bundle.users, ABSENT, k, absent)
         for d in range(axes):
-            a, b = scale * get(given, 0, w + 2 * d), scale * get(given, 0, w + 2 * d + 1)
-            put(given, 0, w + 2 * d, a)
-            put(given, 0, w + 2 * d + 1, b)
+            a, b = scale * get(inputs, 0, w + 2 * d), scale * get(inputs, 0, w + 2 * d + 1)
+            put(inputs, 0, w + 2 * d, a)
+            put(inputs, 0, w + 2 * d + 1, b)
             for c in range(0, width, 2):
-                re, im = get(given, 0, k * width + c), get(given, 0, k * width + c + 1)
-                put(bundle.channel, d * users + k, c, a * re + b * im)
-                put(bundle.channel, d * users + k, c + 1, b * re - a * im)
+                re, im = get(inputs, 0, k * width + c), get(inputs, 0, k * width + c + 1)
+                put(bundle.channel, d * users + k, c, product_sum(a, re, b, im))
+                put(bundle.channel, d * users + k, c + 1, multiply_subtract(a, im, b * re))
 
 
 @helper
 def _channel_gram(bundle: Bundle, users: int, antennas: int, axes: int) -> None:
     """The lower half of E Eᵀ, from h hᴴ turned by the whiteners: half the products."""
-    given, width, out = bundle.given, 2 * antennas, bundle.factor
+    inputs, width, out = bundle.inputs, 2 * antennas, bundle.factor
     for k in range(users):
         for j in range(k + 1):
             rr = ii = ir = ri = zeros()
             for c in range(0, width, 2):
-                re, im = get(given, 0, k * width + c), get(given, 0, k * width + c + 1)
-                other_re, other_im = get(given, 0, j * width + c), get(given, 0, j * width + c + 1)
-                rr, ii = rr + re * other_re, ii + im * other_im
-                ir, ri = ir + im * other_re, ri + re * other_im
+                re, im = get(inputs, 0, k * width + c), get(inputs, 0, k * width + c + 1)
+                other_re = get(inputs, 0, j * width + c)
+                other_im = get(inputs, 0, j * width + c + 1)
+                rr, ii = multiply_add(re, other_re, rr), multiply_add(im, other_im, ii)
+                ir, ri = multiply_add(im, other_re, ir), multiply_add(re, other_im, ri)
             re, im = rr + ii, ir - ri
             for d in range(axes):
                 w = users * width + 4 * k + 2 * d
-                a, b = get(given, 0, w), get(given, 0, w + 1)
-                first, second = a * re + b * im, b * re - a * im
+                a, b = get(inputs, 0, w), get(inputs, 0, w + 1)
+                first, second = product_sum(a, re, b, im), multiply_subtract(a, im, b * re)
                 for e in range(axes):
                     w, row, column = users * width + 4 * j + 2 * e, d * users + k, e * users + j
-                    value = first * get(given, 0, w) + second * get(given, 0, w + 1)
+                    value = product_sum(first, get(inputs, 0, w), second, get(inputs, 0, w + 1))
                     put(out, max(row, column), min(row, column), value)
 
 
 @helper
-def _finish(a: Array, size: int, out: Array) -> None:
+def _inverse_from_factor(a: Array, size: int, out: Array) -> None:
     """V = L⁻ᵀ L⁻¹."""
     for j in range(size):
-        for i in range(j, size, TILE):
+        for i in range(j, size, UNROLL):
             sums = dots(a, size + i, a, (size + j) * a.shape[1], LANES, i, size)
-            for r in range(TILE):
+            for r in range(UNROLL):
                 if i + r < size:
                     put(out, i + r, j, sums[r])
                     put(out, j, i + r, sums[r])
@@ -172,11 +177,11 @@ def _factorise(a: Array, size: int) -> None:
     """Cholesky's method. It turns the rows of an identity below the matrix into those of L⁻ᵀ."""
     for j in range(size):
         inverse = zeros()
-        for i in range(j, size + j, TILE):
+        for i in range(j, size + j, UNROLL):
             sums = dots(a, i, a, j * a.shape[1], LANES, max(i - size, 0), j)
             if i == j:
                 inverse = 1.0 / root(get(a, j, j) - sums[0])
-            for r in range(TILE):
+            for r in range(UNROLL):
                 if i + r < size + j:
                     entry = get(a, i + r, j) if i + r < size else zeros()
                     put(a, i + r, j, (entry - sums[r]) * inverse)
@@ -192,7 +197,7 @@ def invert(arrays: Array, shape: Array, first: int, extra: float, bundle: Bundle
     _, users, antennas, _, axes = shape
     size, a = axes * users, bundle.factor
     _read(arrays, shape, first, bundle)
-    ridge = get(bundle.given, 0, users * (2 * antennas + 4))
+    ridge = get(bundle.inputs, 0, users * (2 * antennas + 4))
     _whiten(bundle, users, antennas, axes, ridge)
     _channel_gram(bundle, users, antennas, axes)
     for k in range(users):
@@ -201,7 +206,7 @@ def invert(arrays: Array, shape: Array, first: int, extra: float, bundle: Bundle
         for j in range(k, size, users):
             put(a, j, j, get(a, j, j) * (1.0 + extra) + loading)
     _factorise(a, size)
-    _finish(a, size, bundle.inverse)
+    _inverse_from_factor(a, size, bundle.inverse)
     trace = zeros()
     for j in range(size):
         trace = trace + get(bundle.inverse, j, j)
@@ -209,7 +214,7 @@ def invert(arrays: Array, shape: Array, first: int, extra: float, bundle: Bundle
 
 
 @helper
-def hand_out_channel(bundle: Bundle, users: int, axes: int, half: int, out: Array) -> None:
+def unpack_channel(bundle: Bundle, users: int, axes: int, half: int, out: Array) -> None:
     """Each lane's E, one below the other in ``out``, with the rows in their padded slots."""
     a, step = bundle.channel, out.size // LANES
     for d in range(axes):
@@ -219,12 +224,12 @@ def hand_out_channel(bundle: Bundle, users: int, axes: int, half: int, out: Arra
 
 
 @helper
-def hand_out_inverse(bundle: Bundle, users: int, axes: int, out: Array) -> None:
+def unpack_inverse(bundle: Bundle, users: int, axes: int, out: Array) -> None:
     """Each lane's V and the rows below it. Unused slots get other entries of the same V."""
     v, size = bundle.inverse, out.shape[1]
     half, step, diagonal = size // 2, out.size // LANES, v.shape[1] + LANES
     for c in range(0, users, LANES):
-        for row in range(BLOCKS):
+        for row in range(OWN_BLOCKS):
             transpose(bundle.users, (row, c * LANES, LANES), out, (size + row, c, step))
         for d in range(axes):
             for e in range(axes):
@@ -234,5 +239,5 @@ def hand_out_inverse(bundle: Bundle, users: int, axes: int, out: Array) -> None:
                         v, (d * users + k, column, LANES), out, (d * half + k, e * half + c, step)
                     )
                 transpose(
-                    v, (d * users + c, column, diagonal), out, (size + BLOCKS + d + e, c, step)
+                    v, (d * users + c, column, diagonal), out, (size + OWN_BLOCKS + d + e, c, step)
                 )

@@ -8,12 +8,13 @@ from ..linear import EQUAL, EXTRA_RIDGE, SHARED, UNBIASED, Filtered, Request, fi
 from . import lanes, product
 from .compile import entry, helper
 from .dense import scratch
-from .lanes import MAX_TRACE, SCALE, TILE, Bundle, dots, get, put
-from .simd import LANES, choose, item, load, root, store, zeros
-from .symbols import either, plain
+from .lanes import MAX_TRACE, SCALE, UNROLL, Bundle, dots, get, put
+from .memory import item, load, store
+from .simd import LANES, choose, multiply_add, root, zeros
+from .symbols import by_precision, read_only
 from .threads import spread
 
-# The rows of ``users``, which has a vector for each user.
+# The rows of ``per_user``, which has a vector for each user.
 ENERGY, SELF_GAIN, AMPLITUDE, GAIN, INTERFERENCE, ROWS = range(6)
 
 
@@ -21,18 +22,18 @@ ENERGY, SELF_GAIN, AMPLITUDE, GAIN, INTERFERENCE, ROWS = range(6)
 def _beams(bundle: Bundle, users: int, size: int, width: int, beams: Array) -> None:
     """``beams`` becomes V E, and ``bundle.factor`` the response E Eᵀ V, for the true gains."""
     e, response = bundle.channel, bundle.factor
-    for i in range(0, size, TILE):
+    for i in range(0, size, UNROLL):
         for c in range(width):
             sums = dots(bundle.inverse, i, e, c * LANES, e.shape[1], 0, size)
-            for r in range(TILE):
+            for r in range(UNROLL):
                 put(beams, i + r, c, sums[r])
     for j in range(size):
         scale = get(bundle.users, SCALE, j - users if j >= users else j)
         for c in range(width):
             put(beams, j, c, get(beams, j, c) * scale)
-        for i in range(0, size, TILE):
+        for i in range(0, size, UNROLL):
             sums = dots(e, i, beams, j * beams.shape[1], LANES, 0, width)
-            for r in range(TILE):
+            for r in range(UNROLL):
                 put(response, i + r, j, sums[r])
     for i in range(size):
         unscale = 1.0 / get(bundle.users, SCALE, i - users if i >= users else i)
@@ -51,7 +52,7 @@ def _scale(
         for j in range(k, served * users, users):
             self_gain = self_gain + get(response, j, j)
             for c in range(2 * antennas):
-                energy = energy + get(beams, j, c) * get(beams, j, c)
+                energy = multiply_add(get(beams, j, c), get(beams, j, c), energy)
         put(per_user, ENERGY, k, energy * (1.0 / served))
         put(per_user, SELF_GAIN, k, choose(self_gain, self_gain * (1.0 / served), one))
         whole = whole + get(per_user, ENERGY, k)
@@ -79,7 +80,7 @@ def _interference(response: Array, users: int, axes: int, per_user: Array) -> No
             for j in range(axes * users):
                 amplitude = get(per_user, AMPLITUDE, j - users if j >= users else j)
                 error = get(response, i, j) * amplitude * undo - (1.0 if i == j else 0.0)
-                squares = squares + error * error
+                squares = multiply_add(error, error, squares)
         put(per_user, INTERFERENCE, k, squares * (2.0 / (axes * axes)))
 
 
@@ -90,7 +91,7 @@ def filter_range(start: int, stop: int, inputs: Array, outputs: Array) -> None:
     x, gain, interference, known, trace = outputs
     blocks, users, antennas, length, served = shape
     size, bundle = served * users, lanes.allocate(shape)
-    beams, per_user = lanes.matrix(size, 2 * antennas + TILE), lanes.matrix(ROWS, users)
+    beams, per_user = lanes.matrix(size, 2 * antennas + UNROLL), lanes.matrix(ROWS, users)
     tile, vector = product.allocate(shape), scratch(2, LANES)
 
     for first in range(start // length, (stop - 1) // length + 1, LANES):
@@ -122,30 +123,30 @@ def apply(request: Request, scaling: int, axes: int) -> Filtered:
     h, whitener, ridge, power, symbols, regions = request
     (blocks, users, length), antennas = symbols.shape, h.shape[2]
     served = 2 if scaling == EQUAL else axes
-    if served * users > 2 * antennas:  # V then spans more than the channel does.
+    if served * users > 2 * antennas:  # E Eᵀ is singular, so Eᵀ E is the one to invert.
         return filtered(xp, request, scaling, axes)
 
     out = Filtered(*[np.empty(shape, dtype) for shape, dtype in layout(xp, request)])
-    points = product.quadrant(regions.points) if regions else np.zeros((0, 2))
+    points = product.first_quadrant(regions.points) if regions else np.zeros((0, 2))
     inputs = (
         lanes.channels(h, whitener, ridge),
-        either(plain(symbols)),
+        by_precision(read_only(symbols)),
         (blocks, users, antennas, length, served),
-        plain(points),
-        plain(power),
+        read_only(points),
+        read_only(power),
         scaling,
         axes,
     )
     trace = np.empty(blocks)
-    outputs = either(out.x), out.gain, out.interference, out.known.reshape(-1), trace
+    outputs = by_precision(out.x), out.gain, out.interference, out.known.reshape(-1), trace
     spread(filter_range, blocks * length, 2 * served * users * antennas, inputs, outputs)
 
     if not out.known.all():
         block, time = np.nonzero(~out.known)
         out.x[block, :, time] = 0
-    if (hard := ~(trace < MAX_TRACE)).any():
-        parts = [array[hard] for array in request._replace(regions=None).flatten()]
+    if (deferred := ~(trace < MAX_TRACE)).any():
+        parts = [array[deferred] for array in request._replace(regions=None).flatten()]
         again = filtered(xp, Request.unflatten(parts)._replace(regions=regions), scaling, axes)
         for whole, part in zip(out, again, strict=True):
-            whole[hard] = part
+            whole[deferred] = part
     return out

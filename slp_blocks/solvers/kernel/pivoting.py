@@ -1,13 +1,13 @@
 """The fast kernel's search for the optimum: principal pivoting on vector instructions.
 
 The users receive t = apex + Σ u_j edge_j, at the power tᵀ V t. That is a QP in the slacks u ≥ 0,
-with Hessian Q = edgesᵀ V edges. Starting from u = 0, each step sweeps the one slack that is most
-in the wrong: it frees a slack whose gradient is negative, or binds a free one that fell below 0.
+with Hessian Q = edgesᵀ V edges. Starting from u = 0, each step sweeps the slack that violates
+optimality most: it frees a slack whose gradient is negative, or binds a free one that is below 0.
 
 The swept tableau is never formed. It is Q - Σ w wᵀ / pivot over the steps so far, and a step needs
 only its diagonal, its right-hand side and one column. A free slack has a negative diagonal entry
-and -u as its right-hand side; a bound one has a positive entry and its gradient. So a slack is in
-the wrong exactly where the two differ in sign.
+and -u as its right-hand side; a bound one has a positive entry and its gradient. So a slack
+violates optimality exactly where the two differ in sign.
 
 The lanes run along the users. Each step waits on the last, so a group of symbol vectors take turns
 and the CPU overlaps their steps. In ``work``, member q of the group has the rows ``NAME + q``.
@@ -17,15 +17,29 @@ Its V starts at row ``at[0] + q * at[1]`` of ``v``, so members need not share a 
 import numpy as np
 
 from ...backends import Array
-from .compile import helper, pasted
-from .dense import GROUP, combine
-from .lanes import BLOCKS, SCALE
-from .simd import LANES, item, larger, load, magnitude, replace, store, tag, total, winner, zeros
+from .compile import helper, inlined
+from .dense import GROUP, combine, product_sum
+from .lanes import OWN_BLOCKS, SCALE
+from .memory import item, load, store
+from .simd import (
+    LANES,
+    larger,
+    magnitude,
+    maximum,
+    multiply_add,
+    multiply_subtract,
+    replace,
+    tag,
+    total,
+    zeros,
+)
 
 #: A step that changes the power by less than this fraction of ‖apex‖² is rounding.
 NEGLIGIBLE = 1e-24
 #: Greedy pivoting can cycle. A solve that is going well takes under half a step per slack.
 STEPS_PER_SLACK = 2
+#: Added where an unused slot would give 0 / 0.
+TINY = 1e-300
 
 # RISE is the derivative of the right-hand side by δ.
 OFFSET, MOVABLE, EDGE_X, EDGE_Y, APEX, PRODUCT, DIAGONAL, RIGHT, RISE, WORST, STATE, ROWS = range(
@@ -39,20 +53,22 @@ LIFT, THRESHOLD, EXCESS, LINEAR, SQUARE = range(5)
 def dot(work: Array, a: int, b: int) -> float:
     result = zeros()
     for c in range(0, work.shape[1], LANES):
-        result = result + load(work, a, c) * load(work, b, c)
+        result = multiply_add(load(work, a, c), load(work, b, c), result)
     return total(result)
 
 
 @helper
 def right_side(work: Array, q: int, slot: int, lifted: bool) -> Array:
     right = load(work, RIGHT + q, slot)
-    return right + item(work, STATE + q, LIFT) * load(work, RISE + q, slot) if lifted else right
+    if lifted:
+        return multiply_add(item(work, STATE + q, LIFT), load(work, RISE + q, slot), right)
+    return right
 
 
 @helper
 def _along(work: Array, q: int, slot: int, x: Array, y: Array) -> Array:
     """The component of the users' vectors (x, y) along the edges from ``slot`` on."""
-    return load(work, EDGE_X + q, slot) * x + load(work, EDGE_Y + q, slot) * y
+    return product_sum(load(work, EDGE_X + q, slot), x, load(work, EDGE_Y + q, slot), y)
 
 
 @helper
@@ -64,10 +80,10 @@ def _gradient(work: Array, count: int, v: Array, at: Array, offsets: int, result
             scale = load(v, at[0] + q * at[1] + 2 * half + SCALE, c)
             first = load(work, offsets + q, c) * scale
             second = load(work, offsets + q, half + c) * scale
-            x = first * load(work, EDGE_X + q, c) + second * load(work, EDGE_X + q, half + c)
-            y = first * load(work, EDGE_Y + q, c) + second * load(work, EDGE_Y + q, half + c)
-            store(work, APEX + q, c, x)
-            store(work, APEX + q, half + c, y)
+            x0, y0 = load(work, EDGE_X + q, c), load(work, EDGE_Y + q, c)
+            x1, y1 = load(work, EDGE_X + q, half + c), load(work, EDGE_Y + q, half + c)
+            store(work, APEX + q, c, product_sum(first, x0, second, x1))
+            store(work, APEX + q, half + c, product_sum(first, y0, second, y1))
     combine(work, APEX, v, at, 2 * half, work, PRODUCT)
     for q in range(count):
         for c in range(0, half, LANES):
@@ -83,13 +99,13 @@ def _power(work: Array, v: Array, below: int, offsets: int, gradient: int) -> fl
     for c in range(0, half, LANES):
         first = load(work, offsets, c) * load(work, gradient, c)
         second = load(work, offsets, half + c) * load(work, gradient, half + c)
-        result = result + (first + second) * load(v, below + SCALE, c)
+        result = multiply_add(first + second, load(v, below + SCALE, c), result)
     return total(result)
 
 
 @helper
 def _set_parabola(work: Array, q: int, excess: float, linear: float, square: float) -> None:
-    """Stores it, and as δ its last root, or 0 if that is negative or there is none."""
+    """Stores the coefficients, and as δ the larger root if there is a positive one, else 0."""
     root = (np.sqrt(linear * linear - square * excess) - linear) / square
     store(work, STATE + q, LIFT, root if root > 0.0 else 0.0)
     store(work, STATE + q, EXCESS, excess)
@@ -98,8 +114,8 @@ def _set_parabola(work: Array, q: int, excess: float, linear: float, square: flo
 
 
 @helper
-def _wrongness(work: Array, q: int, slot: int, lifted: bool) -> Array:
-    """The change in power from sweeping each slack, positive where it is in the wrong."""
+def _violation(work: Array, q: int, slot: int, lifted: bool) -> Array:
+    """The change in power from sweeping each slack, positive where it violates optimality."""
     right = right_side(work, q, slot, lifted)
     change = (0.0 - right) * load(work, MOVABLE + q, slot) * magnitude(right)
     return tag(change / load(work, DIAGONAL + q, slot), slot)
@@ -114,23 +130,26 @@ def _start(work: Array, count: int, v: Array, at: Array, budget: float) -> None:
     for q in range(count):
         below = at[0] + q * at[1] + 2 * half
         size, worst = budget if lifted else dot(work, APEX + q, APEX + q), zeros()
-        store(work, STATE + q, THRESHOLD, NEGLIGIBLE * size + 1e-300)
+        store(work, STATE + q, THRESHOLD, NEGLIGIBLE * size + TINY)
         if lifted:
             excess = _power(work, v, below, OFFSET + q, RIGHT + q) - budget
             linear = _power(work, v, below, MOVABLE + q, RIGHT + q)
             _set_parabola(work, q, excess, linear, _power(work, v, below, MOVABLE + q, RISE + q))
         for c in range(0, half, LANES):
-            row = below + BLOCKS
+            row = below + OWN_BLOCKS
             xx, xy, yy = load(v, row, c), load(v, row + 1, c), load(v, row + 2, c)
             for side in range(2):
                 slot = side * half + c
                 x, y = load(work, EDGE_X + q, slot), load(work, EDGE_Y + q, slot)
-                # Unused slots would give 0 / 0.
-                store(
-                    work, DIAGONAL + q, slot, x * (x * xx + y * xy) + y * (x * xy + y * yy) + 1e-300
-                )
-                worst = larger(worst, _wrongness(work, q, slot, lifted))
+                first, second = product_sum(x, xx, y, xy), product_sum(x, xy, y, yy)
+                store(work, DIAGONAL + q, slot, product_sum(x, first, y, second) + TINY)
+                worst = larger(worst, _violation(work, q, slot, lifted))
         store(work, WORST + q, 0, worst)
+
+
+@helper
+def _subtract(work: Array, row: int, slot: int, vector: Array, factor: float) -> None:
+    store(work, row, slot, multiply_subtract(vector, factor, load(work, row, slot)))
 
 
 @helper
@@ -141,45 +160,41 @@ def _sweep(
     size, row = work.shape[1], step * GROUP + q
     half, worst = size // 2, zeros()
     k = top + (j - half if j >= half else j)
-    ex, ey, pivot = (
-        item(work, EDGE_X + q, j),
-        item(work, EDGE_Y + q, j),
-        item(work, DIAGONAL + q, j),
-    )
+    ex, ey = item(work, EDGE_X + q, j), item(work, EDGE_Y + q, j)
+    pivot = item(work, DIAGONAL + q, j)
     inverse, right, rise = 1.0 / pivot, item(work, RIGHT + q, j), item(work, RISE + q, j)
     store(steps, row, size, inverse)
     if lifted:
         excess = item(work, STATE + q, EXCESS) - right * right * inverse
         linear = item(work, STATE + q, LINEAR) - right * rise * inverse
-        _set_parabola(
-            work, q, excess, linear, item(work, STATE + q, SQUARE) - rise * rise * inverse
-        )
+        square = item(work, STATE + q, SQUARE) - rise * rise * inverse
+        _set_parabola(work, q, excess, linear, square)
     for c in range(0, half, LANES):
-        x = ex * load(v, k, c) + ey * load(v, half + k, c)
-        y = ex * load(v, k, half + c) + ey * load(v, half + k, half + c)
+        x = product_sum(ex, load(v, k, c), ey, load(v, half + k, c))
+        y = product_sum(ex, load(v, k, half + c), ey, load(v, half + k, half + c))
         first, second = _along(work, q, c, x, y), _along(work, q, half + c, x, y)
         for earlier in range(step):
             at = earlier * GROUP + q
             weight = item(steps, at, j) * item(steps, at, size)
-            first = first - weight * load(steps, at, c)
-            second = second - weight * load(steps, at, half + c)
+            first = multiply_subtract(weight, load(steps, at, c), first)
+            second = multiply_subtract(weight, load(steps, at, half + c), second)
         for side in range(2):
             slot = side * half + c
             # With this entry, the same rank-one term also gives row j its swept values.
             w = replace(second if side else first, slot, j, pivot - np.copysign(1.0, pivot))
             scaled = w * inverse
-            diagonal = replace(load(work, DIAGONAL + q, slot) - w * scaled, slot, j, -inverse)
+            diagonal = multiply_subtract(w, scaled, load(work, DIAGONAL + q, slot))
             store(steps, row, slot, w)
-            store(work, DIAGONAL + q, slot, diagonal)
-            store(work, RIGHT + q, slot, load(work, RIGHT + q, slot) - scaled * right)
+            store(work, DIAGONAL + q, slot, replace(diagonal, slot, j, -inverse))
+            _subtract(work, RIGHT + q, slot, scaled, right)
             if lifted:
-                store(work, RISE + q, slot, load(work, RISE + q, slot) - scaled * rise)
-            worst = larger(worst, _wrongness(work, q, slot, lifted))
+                _subtract(work, RISE + q, slot, scaled, rise)
+            worst = larger(worst, _violation(work, q, slot, lifted))
     store(work, WORST + q, 0, worst)
 
 
-@pasted
-def pivot(
+@inlined
+def search(
     work: Array, count: int, v: Array, at: Array, steps: Array, budget: float, skipped: int
 ) -> int:
     """Takes ``count`` members to their optima, but for those whose bit is set in ``skipped``.
@@ -191,7 +206,7 @@ def pivot(
     for step in range(steps.shape[0] // GROUP):
         for q in range(count):
             if unfinished >> q & 1:
-                gain, j = winner(load(work, WORST + q, 0))
+                gain, j = maximum(load(work, WORST + q, 0))
                 if gain > item(work, STATE + q, THRESHOLD):
                     _sweep(work, q, v, at[0] + q * at[1], steps, step, j, budget > 0.0)
                 else:

@@ -1,7 +1,7 @@
 """Checks and filters a tile of symbol vectors, one in each lane.
 
-A tile's rows hold the symbols' real parts followed by their imaginary ones, then x, then each
-vector's distance from the constellation. ``beams`` has a row for each part of a symbol.
+A tile's rows hold the symbols' real parts followed by their imaginary ones, then x, then how
+many of a vector's symbols miss the constellation. ``beams`` has a row for each part of a symbol.
 """
 
 import numpy as np
@@ -9,21 +9,23 @@ import numpy as np
 from ...backends import Array
 from ..problem import SYMBOL_TOLERANCE
 from .compile import allocating, helper
-from .lanes import TILE, get, matrix, put
-from .simd import LANES, choose, item, load_complex, magnitude, store, store_complex, zeros
+from .dense import product_sum
+from .lanes import UNROLL, get, matrix, put
+from .memory import item, load_complex, store, store_complex
+from .simd import LANES, choose, magnitude, multiply_add, zeros
 from .symbols import read, write
 
 SYMBOLS, SIGNAL, MISS = range(3)
 
 
-def quadrant(points: Array) -> Array:
+def first_quadrant(points: Array) -> Array:
     """Every constellation is its own mirror image in both axes, so these stand for all points."""
     return points[(points > -1e-12).all(axis=1)]
 
 
 @allocating
 def allocate(shape: Array) -> Array:
-    return matrix(3, 2 * max(shape[1], shape[2]) + TILE)
+    return matrix(3, 2 * max(shape[1], shape[2]) + UNROLL)
 
 
 @helper
@@ -35,27 +37,27 @@ def _check(tile: Array, users: int, points: Array) -> None:
         off = zeros() + 1.0
         for p in range(len(points)):
             dx, dy = re - item(points, p, 0), im - item(points, p, 1)
-            off = choose(SYMBOL_TOLERANCE**2 - (dx * dx + dy * dy), zeros(), off)
+            off = choose(SYMBOL_TOLERANCE**2 - product_sum(dx, dx, dy, dy), zeros(), off)
         missed = missed + off
     put(tile, MISS, 0, missed)
 
 
 @helper
 def _entry(beams: Array, i: int, c: int, lane: int) -> Array:
-    """Each lane's own, or with a ``lane`` of 0 or more, that lane's in all."""
+    """Entry (i, c) of the filter in ``lane``, or of each lane's own filter if that is negative."""
     return get(beams, i, c) if lane < 0 else (zeros() + 1.0) * item(beams, i, c * LANES + lane)
 
 
 @helper
 def _multiply(beams: Array, lane: int, size: int, width: int, tile: Array) -> None:
-    for c in range(0, width, TILE):
+    for c in range(0, width, UNROLL):
         s0 = s1 = s2 = s3 = zeros()
         for i in range(size):
             part = get(tile, SYMBOLS, i)
-            s0 = s0 + part * _entry(beams, i, c, lane)
-            s1 = s1 + part * _entry(beams, i, c + 1, lane)
-            s2 = s2 + part * _entry(beams, i, c + 2, lane)
-            s3 = s3 + part * _entry(beams, i, c + 3, lane)
+            s0 = multiply_add(part, _entry(beams, i, c, lane), s0)
+            s1 = multiply_add(part, _entry(beams, i, c + 1, lane), s1)
+            s2 = multiply_add(part, _entry(beams, i, c + 2, lane), s2)
+            s3 = multiply_add(part, _entry(beams, i, c + 3, lane), s3)
         put(tile, SIGNAL, c, s0)
         put(tile, SIGNAL, c + 1, s1)
         put(tile, SIGNAL, c + 2, s2)

@@ -1,21 +1,21 @@
-"""Complex numbers into and out of the kernels, in either precision."""
+"""Complex numbers into and out of the kernels, in by_precision precision."""
 
 import numpy as np
 
 from ...backends import Array
 from ..problem import LOOKUP_CELLS, LOOKUP_RADIUS, SYMBOL_TOLERANCE
 from .compile import helper
-from .simd import item
+from .memory import item
 
 
-def plain(array: Array) -> Array:
+def read_only(array: Array) -> Array:
     """Contiguous and read-only, so that Numba sees one type and compiles once."""
-    view = np.require(array, requirements=("C", "A")).view()
-    view.flags.writeable = False
-    return view
+    alias = np.require(array, requirements=("C", "A")).view()
+    alias.flags.writeable = False
+    return alias
 
 
-def either(array: Array) -> tuple[Array, Array]:
+def by_precision(array: Array) -> tuple[Array, Array]:
     """A contiguous complex array's parts as singles and as doubles, of which one is empty.
 
     One compiled kernel then serves both precisions.

@@ -24,7 +24,10 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def _threads() -> int:
-    """Asking would start Numba's OpenMP layer, which resets torch's thread count to all cores."""
+    """Numba's thread count, found without starting its threading layer.
+
+    ``get_num_threads`` starts that layer, and OpenMP then resets torch's thread count to all cores.
+    """
     try:
         numba.threading_layer()
     except ValueError:  # Not started, so nobody has called set_num_threads.
@@ -48,8 +51,8 @@ def spread(kernel: Callable[..., None], count: int, cost: int, *arguments: objec
         for piece in remaining:
             kernel(count * piece // pieces, count * (piece + 1) // pieces, *arguments)
 
-    helpers = [_pool(os.getpid()).submit(drain) for _ in range(threads - 1)]
+    workers = [_pool(os.getpid()).submit(drain) for _ in range(threads - 1)]
     drain()
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
+    for worker in workers:
+        if not worker.cancel():
+            worker.result()
