@@ -79,6 +79,14 @@ def relative(found, expected):
     return np.linalg.norm(np.asarray(found) - expected) / np.linalg.norm(expected)
 
 
+def my_rzf(s, h, no, jam, constellation, *, power):
+    """Regularised zero forcing, as a user would write it."""
+    alpha = (no + np.trace(jam, axis1=2, axis2=3)).sum(1)[:, None, None] / power
+    adjoint = h.conj().swapaxes(1, 2)
+    beams = adjoint @ np.linalg.inv(h @ adjoint + alpha * np.eye(h.shape[1]))
+    return np.sqrt(power / h.shape[1]) * beams / np.linalg.norm(beams, axis=1, keepdims=True) @ s
+
+
 def my_zf(s, h, no, jam, constellation, *, power):
     """Zero forcing, as a user would write it."""
     inverse = np.linalg.pinv(h)

@@ -1,4 +1,7 @@
-"""What a design takes the noise to be, and what each user does about it."""
+"""What a design takes the noise to be, and what each user does about it.
+
+G is the covariance of noise and jamming, equation (6) of Liu et al. (arXiv:2409.07034).
+"""
 
 from typing import NamedTuple
 
@@ -20,7 +23,7 @@ class NoiseModel(NamedTuple):
 
 
 def naive(noise: Noise) -> NoiseModel:
-    """Circular noise of the true total power."""
+    """Circular noise of the true total power, equation (15)."""
     return NoiseModel(None, Matrix2.diagonal(noise.total.trace() / 2))
 
 
@@ -30,18 +33,18 @@ def awgn_only(noise: Noise) -> NoiseModel:
 
 
 def prewhitened(noise: Noise) -> NoiseModel:
-    """W = √(tr G / 2) G^(-1/2) makes the noise circular and keeps its power."""
+    """W = √(tr G / 2) G^(-1/2) of equation (16) makes the noise circular and keeps its power."""
     half = noise.total.trace() / 2
     return NoiseModel(noise.total.scaled(1 / half).root(noise.xp).inverse(), Matrix2.diagonal(half))
 
 
 def non_circular(noise: Noise) -> NoiseModel:
-    """The true ellipse, with no help from the receiver."""
+    """The true ellipse, with no help from the receiver: equations (36) and (40)."""
     return NoiseModel(None, noise.total)
 
 
 def robust(noise: Noise) -> NoiseModel:
-    """The worst case for each boundary: all of the jamming along its normal."""
+    """The worst case for each boundary: all of the jamming along its normal, as in Lemma 2."""
     return NoiseModel(None, Matrix2.diagonal(noise.jam.trace() + noise.no / 2))
 
 

@@ -94,11 +94,26 @@ def refuse_whitening(name: str) -> None:
     if name in WHITENING:
         raise ValueError(
             f"design = {name!r} returns an rx that whitens or turns, but a learned receiver knows "
-            "no whitener for a plug-in. Hand the users its rx, or return x alone."
+            "no whitener for a plug-in. Apply its rx with equalize, or return x alone."
         )
 
 
 def designs() -> list[str]:
-    """The names that :func:`precoder` takes: the built-in ones, then the plug-ins."""
+    """Lists the designs that :func:`precoder` and :func:`receiver` take by name.
+
+    Returns
+    -------
+    list of str
+        The built-in designs, and then the plug-ins, those of installed packages included.
+
+    References
+    ----------
+    The designs that end in -slp, -msm and -blp follow Liu et al., arXiv:2409.07034.
+
+    Examples
+    --------
+    >>> designs()[:3]
+    ['naive-slp', 'pw-slp', 'nc-slp']
+    """
     _load_installed()
     return list(DESIGNS)

@@ -5,7 +5,21 @@ from collections.abc import Iterable
 
 
 class InfeasibleWarning(RuntimeWarning):
-    """Some symbol vectors could not meet the design's constraints; see ``feasible``."""
+    """Some symbol vectors could not meet their design's constraints, so x is a best effort.
+
+    A precoder's ``feasible`` marks them. The usual causes are more users than antennas, dependent
+    rows of the channel, and too little power for the confidence. The constraints are equations
+    (46) and (47) of Liu et al., arXiv:2409.07034.
+
+    Examples
+    --------
+    One antenna cannot send opposite symbols to two users that have the same channel.
+
+    >>> import warnings, slp_blocks as slp
+    >>> with warnings.catch_warnings(action="ignore", category=slp.InfeasibleWarning):
+    ...     slp.precoder("pw-slp", "bpsk")([[1, 1], [1, -1]], [[1], [1]], no=1.0).feasible.tolist()
+    [True, False]
+    """
 
 
 def suggest(name: object, valid: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""The quiet axis on a grid, against a jammer that ties each subcarrier to its mirror.
+"""The quiet axis on a grid, against a jammer that correlates each subcarrier with its mirror.
 
 A user forms z = a Y[n] + b Y[−n]*, along the weakest eigenvector of the covariance of
 (Y[n], Y[−n]*). The lower subcarrier's symbol is Re z, and the upper one's is Im z.
@@ -116,18 +116,18 @@ def _checked(xp: Namespace, jam: Array) -> Array:
 def _weakest(xp: Namespace, excess: Array, product: Array, jamming: Array) -> tuple[Array, Array]:
     """(a, b), where Y[n] has an ``excess`` of power over Y[−n]. Equal weights if nothing tells."""
     negligible = (CIRCULAR * jamming) ** 2
-    tied = _squared(xp, product) > negligible
-    product = xp.where(tied, product, xp.ones_like(product))
+    correlated = _squared(xp, product) > negligible
+    product = xp.where(correlated, product, xp.ones_like(product))
     size = xp.sqrt(_squared(xp, product))
     phase = product / xp.astype(size, product.dtype)
     # The argument of a circle is replaced, as atan2 has no derivative at the origin.
-    coupling = xp.where(tied, 2 * size, xp.astype(excess**2 <= negligible, size.dtype))
-    major = xp.atan2(coupling, xp.where(tied | (excess**2 > negligible), excess, 0.0)) / 2
+    coupling = xp.where(correlated, 2 * size, xp.astype(excess**2 <= negligible, size.dtype))
+    major = xp.atan2(coupling, xp.where(correlated | (excess**2 > negligible), excess, 0.0)) / 2
     return xp.astype(xp.sin(major), phase.dtype), -phase * xp.astype(xp.cos(major), phase.dtype)
 
 
 def _cancelling(xp: Namespace, product: Array, guard_power: Array) -> tuple[Array, Array]:
-    """(a, b) that subtract what a silent mirror predicts of the jamming."""
+    """(a, b) that subtract what a null subcarrier predicts of the jamming."""
     prediction = product / xp.astype(xp.where(guard_power > 0, guard_power, 1.0), product.dtype)
     norm = xp.astype(xp.sqrt(1 + _squared(xp, prediction)), product.dtype)
     return 1 / norm, -prediction / norm

@@ -14,17 +14,36 @@ from .steps.algebra import real_channel
 def constraints(
     constellation: str | Constellation, s: Array, h: Array
 ) -> tuple[Array, Array, Array]:
-    """``(a, b, pinned)`` that put each user's noise-free signal in its symbol's region.
+    """Writes out the constraints that put each user's noise-free signal in its symbol's region.
 
     With v = (Re x, Im x), ``a @ v >= b``, with equality where ``pinned``, says that ``h @ x`` lies
-    in the region that opens outward from the symbol. Inner levels of QAM and PAM are pinned, and
-    so is an idle user's 0.
+    in the region that opens outward from the symbol. They are for a solver of your own.
 
-    ``s`` is [..., K, T] and ``h`` is [..., K, M]. The NumPy arrays ``a`` [..., T, R, 2 M], ``b``
-    and ``pinned`` [..., T, R] have R = 2 K rows, or K for a real constellation. With ``s``
-    [..., K] they have no T. Row ``d * K + k`` is side d of user k: nᵀ times its real channel, for
-    a unit normal n. So ``a @ v - b`` is a distance at the user.
+    Parameters
+    ----------
+    constellation : str or Constellation
+        The users' constellation.
+    s : [..., K, T] or [..., K], complex
+        The symbols of K users. Without the axis T, the results have none either.
+    h : [..., K, M], complex
+        The channel from M antennas.
 
+    Returns
+    -------
+    a : [..., T, R, 2 M], real
+        R is 2 K, or K for a real constellation. Row ``d * K + k`` is side d of user k: a unit
+        normal times the user's real channel. So ``a @ v - b`` is a distance at the user.
+    b : [..., T, R], real
+        The right-hand sides.
+    pinned : [..., T, R], bool
+        True for the inner levels of QAM and PAM, and for an idle user's 0.
+
+    References
+    ----------
+    For PSK the rows are A_k⁻ and A_k⁺, equations (41) and (44) of Liu et al., arXiv:2409.07034.
+
+    Examples
+    --------
     >>> a, b, pinned = constraints("bpsk", [[-1]], h=[[2j]])
     >>> (a + 0).tolist(), b.tolist(), pinned.tolist()
     ([[[0.0, 2.0]]], [[1.0]], [[False]])

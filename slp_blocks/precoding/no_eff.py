@@ -33,8 +33,8 @@ def _shortfall(problem: PrecodingProblem, solution: PrecodingSolution) -> Array:
     return xp.mean(xp.where(counted, squares, 0.0), axis=2) * 2 / geometry.axes
 
 
-def _leak(problem: PrecodingProblem, solution: PrecodingSolution) -> Array:
-    """[B, K]: what the channel error leaks of the signal that is really sent."""
+def _from_channel_error(problem: PrecodingProblem, solution: PrecodingSolution) -> Array:
+    """[B, K]: the interference that the channel error causes, for the signal that is sent."""
     xp = problem.xp
     power = xp.mean(energy(xp, solution.x, axis=1), axis=1, keepdims=True)
     circle = Matrix2.diagonal(problem.csi_error * power / 2)
@@ -46,7 +46,7 @@ def no_eff(problem: PrecodingProblem, solution: PrecodingSolution) -> Array:
     xp = problem.xp
     variance = problem.noise.after(solution.rx, problem.geometry.real) + solution.interference
     if problem.csi_error is not None:
-        variance = variance + _leak(problem, solution)
+        variance = variance + _from_channel_error(problem, solution)
     if solution.best_effort is not None:
         nothing = xp.zeros_like(variance)
         shortfall = xp.when(

@@ -72,7 +72,7 @@ class PrecodingSolution(NamedTuple):
 class PrecodingProblem:
     """The symbols ``s`` [B, K, T], the channels ``h`` [B, K, M] and the noise. Nothing changes it.
 
-    ``group`` consecutive channels form one block for power, as the elements of an OFDM grid do.
+    ``group`` consecutive channels share one power budget, as a resource grid's elements do.
     A user without a path is not ``present``: it is idle here, and counts for nothing.
     """
 
@@ -102,10 +102,10 @@ class PrecodingProblem:
         if xp.is_eager() and some_absent:
             self.known_symbols()  # The solver will not see those symbols.
 
-        # A channel error leaks σ² ‖x‖² to its user. At a given power that is plain noise.
+        # A channel error interferes with the variance σ² ‖x‖². At a given power that is noise.
         no = inputs.no
-        #: σ² [B, K], if the noise does not hold its leak yet.
-        self.csi_error = inputs.csi_error
+        #: σ² [B, K], if the noise does not include its interference yet.
+        self.csi_error: Array = inputs.csi_error
         if self.csi_error is not None and power is not None:
             no, self.csi_error = no + self.csi_error * power, None
         self.noise = Noise(xp, no, inputs.jam, self.present)
@@ -142,6 +142,12 @@ class PrecodingProblem:
             return mean
         grouped = xp.reshape(mean, (-1, self.group))
         return xp.reshape(xp.mean(grouped, axis=1, keepdims=True) + xp.zeros_like(grouped), (-1, 1))
+
+    def mean_of_sent(self, powers: Array) -> Array:
+        """The mean [B, 1] of ``powers`` [B, T] over those vectors of each block that were sent."""
+        xp = self.xp
+        share_sent = self.block_mean(xp.astype(powers > 0, xp.float64))
+        return self.block_mean(powers) / xp.where(share_sent > 0, share_sent, 1.0)
 
     def block_power(self, power: Array) -> Array:
         """The mean power [B, 1] that a block may spend, where its channels may differ in that."""

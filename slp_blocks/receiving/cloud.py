@@ -40,12 +40,39 @@ def plot_cloud(
     confidence: float = 0.8,
     ax: Any = None,
 ) -> Any:
-    """Draws one user's samples ``y`` [T] over the decision regions, and returns the axes.
+    """Draws one user's samples over the decision regions, with the ellipses of its noise.
 
-    ``y`` is on the constellation's scale, as :func:`equalize` returns it. ``covariance`` [2, 2]
-    is that of its noise: rx G rxᵀ, with G = jam + (no / 2) I. Its ellipse of probability
-    ``confidence`` is drawn around each of ``centers``, such as the noise-free samples, or by
-    default around the constellation's points.
+    Parameters
+    ----------
+    y : [T], complex
+        The samples, on the constellation's scale, as :func:`equalize` returns them.
+    constellation : str or Constellation
+        Its points and decision boundaries are drawn.
+    covariance : [2, 2], optional
+        That of the noise in ``y``: rx G rxᵀ, with G = jam + (no / 2) I.
+    centers : [n], complex, optional
+        Where to draw the ellipses, such as the noise-free samples. By default, around the points.
+    confidence : float, optional
+        The probability that each ellipse holds.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    References
+    ----------
+    The confidence ellipse is equation (25) of Liu et al., arXiv:2409.07034.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> covariance = [[0.1, 0.05], [0.05, 0.04]]
+    >>> ax = plot_cloud([0.8 + 0.7j], "qpsk", covariance, ax=Figure().subplots())
+    >>> len(ax.patches)
+    4
     """
     from matplotlib.patches import Ellipse
 

@@ -7,11 +7,30 @@ from ..interference.subcarriers import mirrored
 
 
 def equalize(y: Array, rx: Array) -> Array:
-    """Applies each user's ``rx`` [..., K, 2, 2] to (Re y, Im y), back onto the constellation.
+    """Applies each user's ``rx`` to (Re y, Im y), which brings it back onto the constellation.
 
-    ``y`` is [..., K, T], or [..., K] for one vector per channel. The result has its precision.
-    The ``rx`` [..., fft_size, 2, 4] of mirror pairs also takes each subcarrier's mirror in ``y``.
+    This is the genie-aided receiver, since ``rx`` comes from the precoder. :func:`receiver` needs
+    no such help.
 
+    Parameters
+    ----------
+    y : [..., K, T] or [..., K], complex
+        The samples of K users. For mirror pairs it is the whole grid, with the subcarriers last.
+    rx : [..., K, 2, 2], real
+        As a precoder returns it. The [..., fft_size, 2, 4] of mirror pairs also takes each
+        subcarrier's mirror from ``y``.
+
+    Returns
+    -------
+    array
+        The estimates of the symbols, with the shape and the precision of ``y``.
+
+    References
+    ----------
+    ``rx`` is a gain times the whitener of equation (16) in Liu et al., arXiv:2409.07034.
+
+    Examples
+    --------
     >>> equalize([[2 + 4j]], [[[0.5, 0], [0, 0.25]]]).tolist()
     [[(1+1j)]]
     """

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import slp_blocks as slp
 from tests.cases import gaussian, link, relative, usable
@@ -72,6 +73,15 @@ def test_target_ser_holds(design, name):
 
     assert ser(error) < target
     assert ser(None) > 1.2 * ser(error)
+
+
+def test_target_ser_allows_for_the_vectors_that_cost_more_than_the_mean():
+    # Equal symbols reach these two users cheaply, and opposite ones take 9 times the power.
+    h, s, error, target = np.array([[1, 0.5], [0.5, 1]]), [[1, 1], [1, -1]], 0.045, 0.01
+    out = slp.precoder("nc-slp", "bpsk", target_ser=target)(s, h, 1.0, csi_error=error)
+    variance = (1 + error * (abs(out.x) ** 2).sum(0)) / 2
+    assert out.feasible.all()
+    assert 0.5 * target < ndtr(-abs(h @ out.x) / np.sqrt(variance)).mean() <= target
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 import slp_blocks as slp
 from slp_blocks.modulation.constellations import NAMES
 from slp_blocks.precoding.plugins import loading as plug_ins
-from tests.cases import link, my_zf, relative
+from tests.cases import link, my_rzf, my_zf, relative
 
 
 def made(function, name="qpsk", **arguments):
@@ -23,6 +23,48 @@ def test_a_bare_zero_forcer_equals_ours(name):
     for found, wanted in zip(block(*inputs, csi_error=0.1), expected, strict=True):
         assert relative(found, 1.0 * wanted) < 1e-10
     assert slp.designs()[-1] == "mine"
+
+
+@pytest.mark.parametrize("form", ["variance", "covariance"])
+@pytest.mark.parametrize("length", [1, 14, 200])
+@pytest.mark.parametrize("name", ["bpsk", "8psk", "64qam"])
+def test_a_copy_of_rzf_equals_ours_on_a_block_of_any_length(name, length, form):
+    inputs, arguments = link(name, users=5, length=length), {"power": 9.0, "no_eff": form}
+    expected = slp.precoder("rzf", name, **arguments)(*inputs)
+    for found, wanted in zip(made(my_rzf, name, **arguments)(*inputs), expected, strict=True):
+        assert relative(found, 1.0 * wanted) < 1e-9
+
+
+@pytest.mark.parametrize("length", [1, 2, 9])
+def test_rx_of_a_short_block_does_not_depend_on_its_data(length):
+    block = made(lambda s, *_: np.sign(s.real) + 1j * np.sign(s.imag), "16qam")
+    out = block(link("16qam", blocks=50, length=length)[0], np.eye(3)[None], 1.0)
+    assert (out.rx == out.rx[:1]).all()
+    np.testing.assert_allclose(out.rx[0, :, 0, 0], np.sqrt(10) / 4, rtol=0.05)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_matrix_that_is_scaled_to_each_block():
+    def scaled(s, h, *_):
+        x = np.linalg.pinv(h) @ s
+        return x / np.linalg.norm(x, axis=(1, 2), keepdims=True)
+
+    s, h, no, _ = link("256qam", length=8)
+    out = made(scaled, "256qam")(s, h, no)
+    assert relative(slp.equalize(h @ out.x, out.rx), s) < 1e-9
+    with pytest.warns(UserWarning, match="rx undoes that scale"):
+        made(scaled, "256qam")(s[..., :2], h, no)
+
+
+def test_a_function_may_insist_on_its_block_length():
+    s, h, no, _ = link("16qam")
+    out = made(lambda s, h, *_: np.linalg.pinv(h) @ s @ np.eye(5), "16qam")(s, h, no)
+    assert relative(slp.equalize(h @ out.x, out.rx), s) < 1e-9
+
+
+def test_a_plug_in_keeps_its_own_argument_called_no_eff():
+    out = made(lambda s, *_, no_eff=1: no_eff * s, "bpsk", no_eff=3)([[1]], [[1]], 1.0)
+    assert (out.x.tolist(), out.no_eff.shape) == ([[3]], (1, 1))
 
 
 def test_it_gets_one_batch_axis_and_may_overwrite_its_inputs():

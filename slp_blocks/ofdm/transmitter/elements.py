@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...backends import Array, Namespace
+from ...interference.noise import UNHEARD_NO_EFF
 from ...precoding.inputs import Inputs
 from ...precoding.problem import Precoded
 
@@ -13,20 +14,41 @@ class Elements:
     """S symbols on N subcarriers make R N problems of T vectors each.
 
     Where nothing changes from symbol to symbol, a subcarrier is one problem, which is set up once:
-    R = 1 and T = S. Otherwise each element is one: R = S and T = 1.
+    R = 1 and T = S. Otherwise each element is one: R = S and T = 1. Only the subcarriers that are
+    ``used`` count, so that nothing on a guard or at a DC null can change a result.
     """
 
-    def __init__(self, xp: Namespace, symbols: int, carriers: int, is_static: bool) -> None:
-        self.xp, self.symbols, self.carriers = xp, symbols, carriers
+    def __init__(self, xp: Namespace, symbols: int, used: np.ndarray, is_static: bool) -> None:
+        self.xp, self.symbols, self._used = xp, symbols, used
+        self._columns, self._is_full = np.flatnonzero(used), bool(used.all())
+        #: Each subcarrier's place among the used ones, or one past them.
+        self._places = np.where(used, np.cumsum(used) - 1, len(self._columns))
+        self.carriers = len(self._columns)
         self.rows, self.length = (1, symbols) if is_static else (symbols, 1)
         #: The problems in one grid.
-        self.group = self.rows * carriers
+        self.group = self.rows * self.carriers
+
+    def _without_nulls(self, values: Array) -> Array:
+        """Of ``values`` [B, G, R, N or 1, ...]."""
+        if self._is_full or values.shape[3] == 1:
+            return values
+        return self.xp.take(values, self.xp.asarray(self._columns, values), axis=3)
+
+    def _with_nulls(self, values: Array, filler: Any) -> Array:
+        if self._is_full:
+            return values
+        xp = self.xp
+        filler = xp.astype(xp.asarray(filler, values), values.dtype)
+        filler = xp.broadcast_to(filler, xp.shape(values[:, :, :, :1]))
+        return xp.take(
+            xp.concat([values, filler], axis=3), xp.asarray(self._places, values), axis=3
+        )
 
     def vectors(self, s: Array) -> Array:
         """[B, G, K, S, N] to [B, G, R, N, K, T]."""
         xp = self.xp
-        s = xp.reshape(s, (*xp.shape(s)[:3], self.rows, self.length, self.carriers))
-        return xp.permute_dims(s, (0, 1, 3, 5, 2, 4))
+        s = xp.reshape(s, (*xp.shape(s)[:3], self.rows, self.length, len(self._used)))
+        return self._without_nulls(xp.permute_dims(s, (0, 1, 3, 5, 2, 4)))
 
     def inputs(self, s: Array, h: Array, no: Array, jam: Array, csi_error: Array) -> Inputs:
         """``h`` is [B, G, R, N, K, M] already. The others start with [B, G, K, S, N]."""
@@ -35,28 +57,32 @@ class Elements:
         def users_last(values: Array) -> Array:
             if values is None:
                 return None
-            return xp.permute_dims(values, (0, 1, 3, 4, 2, *range(5, len(values.shape))))
+            order = (0, 1, 3, 4, 2, *range(5, len(values.shape)))
+            return self._without_nulls(xp.permute_dims(values, order))
 
-        return Inputs(self.vectors(s), h, *[users_last(v) for v in (no, jam, csi_error)])
+        noise = [users_last(values) for values in (no, jam, csi_error)]
+        return Inputs(self.vectors(s), self._without_nulls(h), *noise)
 
     def grid(self, out: Precoded) -> Precoded:
-        """From [B, G, R, N, ...] to [B, G, ..., S, N], and ``rx`` with its [2, 2] after that."""
+        """From [B, G, R, N, ...] to [B, G, ..., S, N], with any [2, 2] after that."""
         xp = self.xp
 
         def to_grid(values: Array, order: tuple[int, ...]) -> Array:
             values = xp.permute_dims(values, order)
-            return xp.reshape(values, (*xp.shape(values)[:-3], self.symbols, self.carriers))
+            return xp.reshape(values, (*xp.shape(values)[:-3], self.symbols, len(self._used)))
 
         def on_all_symbols(values: Array) -> Array:
             values = xp.permute_dims(values, (0, 1, 4, 2, 3, *range(5, len(values.shape))))
             shape = xp.shape(values)
             return xp.broadcast_to(values, (*shape[:3], self.symbols, *shape[4:]))
 
+        no_eff = out.no_eff[:, :, :, :, :, 0]
+        unheard = UNHEARD_NO_EFF if len(no_eff.shape) == 5 else UNHEARD_NO_EFF / 2 * np.eye(2)
         return Precoded(
-            to_grid(out.x, (0, 1, 4, 2, 5, 3)),
-            on_all_symbols(out.rx),
-            on_all_symbols(out.no_eff[:, :, :, :, :, 0]),
-            to_grid(out.feasible, (0, 1, 2, 4, 3)),
+            to_grid(self._with_nulls(out.x, 0.0), (0, 1, 4, 2, 5, 3)),
+            on_all_symbols(self._with_nulls(out.rx, np.eye(2))),
+            on_all_symbols(self._with_nulls(no_eff, unheard)),
+            to_grid(self._with_nulls(out.feasible, True), (0, 1, 2, 4, 3)),
         )
 
 

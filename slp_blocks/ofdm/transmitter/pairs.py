@@ -7,7 +7,7 @@ guard or beside a subcarrier that is its own mirror, holds users without a path.
 import numpy as np
 
 from ...backends import Array, Namespace
-from ...interference.subcarriers import mirror
+from ...interference.subcarriers import mirror, mirrored
 from ...precoding.problem import Precoded
 from ..mirror import Combiner
 
@@ -21,8 +21,12 @@ class Pairs:
         #: [2, pairs]: the subcarrier of each half, and whether it carries symbols.
         self._halves = np.stack([lower, opposite[lower]])
         self._used = occupied[self._halves] & np.stack([lower >= 0, lower < opposite[lower]])
-        #: [pairs]: how many elements' power each may spend.
-        self.shares = np.maximum(self._used.sum(axis=0), 1.0)
+        #: [pairs]: whether each carries any symbols.
+        self.used = self._used.any(axis=0)
+        #: [pairs that are used]: how many elements' power each may spend.
+        self.shares = self._used.sum(axis=0)[self.used].astype(float)
+        # A null subcarrier gets the weight 0, but its h may be NaN. So any other stands in for it.
+        self._sources = np.where(occupied[self._halves], self._halves, occupied.argmax())
         #: [N]: each subcarrier's pair, and its place among the halves laid end to end.
         self._pair = np.searchsorted(lower, np.minimum(index, opposite))
         self._place = self._pair + len(lower) * (index > opposite)
@@ -44,7 +48,7 @@ class Pairs:
         ``h`` is [B, G, S, N, K, M], and the rows are [B, G, S, pairs, 2 K, 2 M].
         """
         carriers, users, antennas = h.shape[3:]
-        first_rows = self._halves.T[:, None] * (users if carriers > 1 else 0)
+        first_rows = self._sources.T[:, None] * (users if carriers > 1 else 0)
         index = xp.asarray((first_rows + np.arange(2 * users)[:, None] % users).ravel(), h)
         flat = xp.reshape(h, (*xp.shape(h)[:3], carriers * users, antennas))
         both = xp.take(flat, index, axis=3)  # For each pair and row, h on both subcarriers.
@@ -63,6 +67,17 @@ class Pairs:
         repeated = xp.reshape(repeated, (*xp.shape(factors)[:3], size))
         rows = repeated * xp.reshape(both, (*xp.shape(h)[:3], size))
         return xp.reshape(rows, (*xp.shape(rows)[:3], pairs, 2 * users, 2 * antennas))
+
+    def noise(self, xp: Namespace, combiner: Combiner, no_is_valid: Array) -> Array:
+        """The ``no`` of the 2 K users. What was bad stays bad, for compiled code to mark."""
+        return self.fold(xp, xp.where(no_is_valid & combiner.valid, 2 * combiner.variance, -1.0))
+
+    def channel_error(self, xp: Namespace, csi_error: Array, combiner: Combiner) -> Array:
+        """It causes |own|² σ² ‖x[n]‖² + |other|² σ² ‖x[−n]‖², so the larger weight bounds it."""
+        own, other = xp.abs(combiner.own) ** 2, xp.abs(combiner.other) ** 2
+        csi_error = csi_error + xp.zeros_like(own)
+        own, other = own * csi_error, other * mirrored(xp, csi_error)
+        return self.fold(xp, xp.where(own > other, own, other))
 
     def _unfold(self, xp: Namespace, values: Array) -> Array:
         size = values.shape[2] // 2

@@ -10,8 +10,7 @@ from ...backends import Array, Namespace, namespace
 from ...backends import numpy as host
 from ...catalog import noise_models
 from ...checks.arguments import require_channel_error, require_finite, require_noise
-from ...checks.errors import choose
-from ...interference.subcarriers import mirrored
+from ...checks.errors import InfeasibleWarning, choose
 from ...precoding.configured import ConfiguredDesign, finish, notify
 from ...precoding.problem import Precoded, PrecodingProblem, PrecodingSolution
 from ...precoding.settings import Settings
@@ -19,10 +18,11 @@ from ...precoding.steps import margins
 from ...precoding.steps.algebra import energy, factor_to
 from .. import mirror
 from ..resource_grid import ResourceGrid
-from . import pilots as pilot_signal
 from .elements import Elements, Selection
 from .levels import raised
 from .pairs import Pairs
+from .pilots import exact, precoded
+from .pilots.base import Pilots
 
 #: Exact pilots that take more than this multiple of their share of the power get a warning.
 COSTLY = 2.0
@@ -46,7 +46,7 @@ class GridPrecoder:
         self._pilot_symbols = np.flatnonzero(grid.is_pilot.any(axis=(0, 1, 3)))
         self._size = grid.is_pilot.shape[2] * int(self._occupied.sum())
         self._pilot_share = float(grid.is_pilot.sum(axis=(2, 3)).mean()) / self._size
-        self._warned = False
+        self._nulls, self._warned = np.flatnonzero(~self._occupied), False
 
     def __call__(
         self,
@@ -66,16 +66,35 @@ class GridPrecoder:
         xp = namespace(s)
         settings = self._configured.settings(xp, s, current)
         require_finite(xp, "x", s)
+        if xp.is_eager() and not xp.all(xp.isfinite(xp.sum(h))):
+            # Here the index in the message still means something to the user.
+            require_finite(xp, "h", xp.where(xp.asarray(self._occupied, h), h, xp.zeros_like(h)))
+        h = xp.permute_dims(h, (0, 1, 4, 5, 2, 3))  # [B, G, S, N, K, M]
         design = self._configured.design
         pair_jam = mirror.paired_jam(xp, design, self._mirror_pairs, jam, no, s.shape[4])
-        paired = pair_jam is not None
-        if paired:
-            require_finite(xp, "h", h)  # While the index in the message still means something.
-        h = xp.permute_dims(h, (0, 1, 4, 5, 2, 3))  # [B, G, S, N, K, M]
-        if paired:
-            return self._on_pairs(xp, settings, s, h, no, pair_jam, csi_error)
-        jam = None if jam is None else jam[..., :2, :2]
-        return self._precode(xp, settings, s, h, no, jam, csi_error, paired=False)
+        if pair_jam is not None:
+            out = self._on_pairs(xp, settings, s, h, no, pair_jam, csi_error)
+        else:
+            jam = None if jam is None else jam[..., :2, :2]
+            out = self._precode(xp, settings, s, h, no, jam, csi_error, paired=False)
+        return self._with_null_subcarriers_checked(xp, s, out)
+
+    def _with_null_subcarriers_checked(self, xp: Namespace, s: Array, out: Precoded) -> Precoded:
+        """Nothing is sent on a null subcarrier, so a symbol there is infeasible."""
+        if not len(self._nulls):
+            return out
+        on_nulls = xp.take(s, xp.asarray(self._nulls, s), axis=4) != 0
+        if xp.is_eager() and not xp.any(on_nulls):
+            return out
+        if xp.is_eager():
+            warnings.warn(
+                "x has symbols on the resource grid's guards or DC null, where nothing is sent; "
+                "`feasible` marks them. Map them with Sionna's ResourceGridMapper.",
+                InfeasibleWarning,
+                stacklevel=2,
+            )
+        carried = xp.asarray(self._occupied, s) | xp.all(s == 0, axis=2)
+        return out._replace(feasible=out.feasible & carried)
 
     def _on_pairs(
         self,
@@ -93,14 +112,9 @@ class GridPrecoder:
             if settings.power is not None:
                 no, csi_error = no + csi_error * settings.power, None
         combiner = mirror.combiner(xp, self._occupied, no, jam)
-        # What was bad stays bad, for compiled code to mark.
-        no = pairs.fold(xp, xp.where(good & combiner.valid, 2 * combiner.variance, -1.0))
+        no = pairs.noise(xp, combiner, good)
         if csi_error is not None:
-            # The leak is |own|² σ² ‖x[n]‖² + |other|² σ² ‖x[−n]‖²: take the larger weight.
-            own, other = xp.abs(combiner.own) ** 2, xp.abs(combiner.other) ** 2
-            csi_error = csi_error + xp.zeros_like(own)
-            own, other = own * csi_error, other * mirrored(xp, csi_error)
-            csi_error = pairs.fold(xp, xp.where(own > other, own, other))
+            csi_error = pairs.channel_error(xp, csi_error, combiner)
 
         def twice(name: str, values: Array) -> Array:
             per_user = margins.is_per_user(name, values, s.shape[2])
@@ -125,7 +139,8 @@ class GridPrecoder:
     ) -> Precoded:
         configured, power = self._configured, settings.power
         lengths = [h.shape[2]] + [v.shape[3] for v in (no, jam, csi_error) if v is not None]
-        elements = Elements(xp, s.shape[3], s.shape[4], is_static=max(lengths) == 1)
+        used = self._pairs.used if paired else self._occupied
+        elements = Elements(xp, s.shape[3], used, is_static=max(lengths) == 1)
         is_pilot = xp.asarray(self._is_paired_pilot if paired else self._is_pilot, s)
         if not xp.is_eager():
             is_pilot = is_pilot & xp.isfinite(s)  # As data, a NaN is marked infeasible.
@@ -156,15 +171,18 @@ class GridPrecoder:
                 )
 
             only_real = paired if self._exact else configured.design.real_only
-            values, mask = chosen(xp.where(is_pilot, s, 0)), chosen(is_pilot)
-            pilots = pilot_signal.Pilots(symbols, values, mask, axes=1 if only_real else 2)
+            values = xp.where(is_pilot, s, 0)
+            if only_real and not self._exact:
+                values = precoded.on_one_axis(xp, values, halves=1 + paired)
+            values, mask = chosen(values), chosen(is_pilot)
+            pilots = Pilots(symbols, values, mask, axes=1 if only_real else 2)
             solution, missed = self._add_pilots(problem, model, solution, pilots, settings)
             idle = idle & ~symbols.spread(xp.any(values != 0, axis=1, keepdims=True))[:, 0]
         solution = solution._replace(feasible=(solution.feasible | idle) & ~missed)
 
         if power is not None:
             mean = problem.block_mean(energy(xp, solution.x, axis=1))
-            factor = factor_to(xp, power, mean * (s.shape[3] * s.shape[4] / self._size))
+            factor = factor_to(xp, power, mean * (s.shape[3] * elements.carriers / self._size))
             solution = solution.scaled(xp, factor)
         return elements.grid(finish(problem, settings, solution))
 
@@ -173,36 +191,20 @@ class GridPrecoder:
         problem: PrecodingProblem,
         model: noise_models.NoiseModel,
         solution: PrecodingSolution,
-        pilots: pilot_signal.Pilots,
+        pilots: Pilots,
         settings: Settings,
     ) -> tuple[PrecodingSolution, Array]:
         """The ``solution`` with its pilots, and the vectors [B, T] whose pilots are missed."""
         xp, symbols = problem.xp, pilots.symbols
         if self._exact:
-            x, missed = pilot_signal.exact(problem, solution, pilots, settings)
-            self._watch_power(problem, settings, symbols, solution.x, x)
+            x, missed = exact.send(problem, solution, pilots, settings)
+            taken = exact.share_taken(problem, pilots, solution.x, x)
+            notify(xp, settings, taken > COSTLY * self._pilot_share, self._warn)
         else:
-            x = pilot_signal.precoded(
-                problem, model, solution, pilots, self._configured.design, settings
-            )
+            x = precoded.send(self._configured, problem, model, solution, pilots, settings)
             unheard = (pilots.values != 0) & (symbols.problems(problem.present)[..., None] == 0)
             missed = xp.any(unheard, axis=1, keepdims=True)
         return solution._replace(x=solution.x + symbols.spread(x)), symbols.spread(missed)[:, 0]
-
-    def _watch_power(
-        self,
-        problem: PrecodingProblem,
-        settings: Settings,
-        symbols: Selection,
-        data: Array,
-        pilots: Array,
-    ) -> None:
-        xp = problem.xp
-        on_pilots = symbols.grid_sum(energy(xp, pilots, axis=1))
-        on_data = problem.block_mean(energy(xp, data, axis=1)) * (problem.group * data.shape[2])
-        on_data, on_pilots = on_data[:: problem.group], on_pilots[:: symbols.group]
-        taken = xp.where(on_data > 0, on_pilots / (on_pilots + on_data + 1e-300), 0.0)
-        notify(xp, settings, xp.mean(taken) > COSTLY * self._pilot_share, self._warn)
 
     def _warn(self) -> None:
         if not self._warned:

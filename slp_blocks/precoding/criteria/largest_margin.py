@@ -1,4 +1,11 @@
-"""Largest margin: maximise δ subject to nᵀ W (h_k x) ≥ δ + √ω σ_n and ‖x‖² ≤ power, per vector."""
+"""Largest margin, the maximum safety margin (MSM) precoder for PSK. For each symbol vector:
+
+    maximise δ   subject to   nᵀ W (h_k x) ≥ δ + √ω σ_n   and   ‖x‖² ≤ power
+
+for each user k and both decision boundaries of its symbol. With ω = 0, δ is the smallest of the
+users' safety margins, equation (20) of Liu et al. (arXiv:2409.07034). The guard √ω σ_n is that of
+their (36) and (40).
+"""
 
 from ...catalog.noise_models import NoiseModel
 from ...solvers.problem import SOLVED
@@ -19,11 +26,14 @@ def precode(problem: PrecodingProblem, model: NoiseModel, settings: Settings) ->
     factor = factor_to(xp, settings.power, solution.power)
     affordable = (solution.lift > 0) | (solution.power <= 1)
 
-    # The users' gain is for the mean distance from the boundary, over the vectors that were sent.
+    # A user's gain is for its mean distance from the boundary, over the vectors that were sent.
     sent = xp.astype(solution.power > 0, xp.float64)
-    distance = problem.block_mean(sent * factor * solution.lift)
-    distance = distance + problem.block_mean(sent * factor) * margins.typical(problem, sides)
+    mean_margin = problem.block_mean(sent * factor * solution.lift)  # δ
+    mean_guard = problem.block_mean(sent * factor) * margins.level(problem, sides)  # √ω σ_n
+    distance = mean_margin + mean_guard
     share_sent = xp.where(distance > 0, problem.block_mean(sent), 1.0)
     gain = problem.geometry.distance * (share_sent / xp.where(distance > 0, distance, 1.0))
-    x, solved = scale(xp, solution.x, factor), solution.status == SOLVED
+
+    x = scale(xp, solution.x, factor)
+    solved = solution.status == SOLVED
     return PrecodingSolution(x, model.rx(gain), solved & affordable, best_effort=~solved)

@@ -1,4 +1,14 @@
-"""Least power: minimise ‖x‖² subject to nᵀ W (h_k x) ≥ margin + √ω σ_n on every boundary."""
+"""Least power, the paper's symbol-level precoder (SLP). For each symbol vector:
+
+    minimise ‖x‖²   subject to   nᵀ W (h_k x) ≥ margin + √ω σ_n
+
+for each user k and each decision boundary of its symbol. n is the boundary's unit normal, W the
+user's whitener, and σ_n² the variance of the noise along n.
+
+These are equations (45) to (47) of Liu et al. (arXiv:2409.07034), where nᵀ h_k is A_k⁻ or A_k⁺,
+``margin`` is δ⁰ cos θ, and √ω σ_n is |δ| of (36) and (40). The noise model decides which of the
+paper's designs results: the whitener of (16) gives PW-SLP, and the worst case gives (50).
+"""
 
 import math
 
@@ -9,16 +19,16 @@ from ...solvers.problem import SOLVED, Solution
 from ..problem import PrecodingProblem, PrecodingSolution
 from ..settings import Settings
 from ..steps import channel_error, margins, programme
-from ..steps.algebra import factor_to, scale
+from ..steps.algebra import factor_to
 
 
 def _right_hand_sides(
-    problem: PrecodingProblem, settings: Settings, variances: Array, leaked: Array
+    problem: PrecodingProblem, settings: Settings, variances: Array, from_error: Array
 ) -> Array:
-    """[N, B, K], for the ``variances`` of the noise and of what has ``leaked``, if anything has."""
+    """[N, B, K], for the ``variances`` of the noise, and those ``from_error`` in the channel."""
     xp, audible = problem.xp, problem.noise.audible
-    if leaked is not None:
-        variances = xp.clip(variances * audible + leaked, 1e-300, None)
+    if from_error is not None:
+        variances = xp.clip(variances * audible + from_error, 1e-300, None)
         return margins.with_margin(problem, settings, margins.guard(problem, settings, variances))
     guard = margins.guard(problem, settings, variances)
     sides = margins.with_margin(problem, settings, guard * audible)
@@ -30,10 +40,10 @@ def _right_hand_sides(
     return sides
 
 
-def _require_signal(problem: PrecodingProblem, typical: Array) -> Array:
+def _require_signal(problem: PrecodingProblem, level: Array) -> Array:
     """[B, 1]: whether the right-hand sides ask for a signal at every user. Raises if it can."""
     xp = problem.xp
-    asked = (typical > 0) | (problem.present == 0)
+    asked = (level > 0) | (problem.present == 0)
     if xp.is_eager() and not xp.all(asked):
         user = int(xp.to_numpy(asked).all(axis=0).argmin())
         raise ValueError(
@@ -45,7 +55,7 @@ def _require_signal(problem: PrecodingProblem, typical: Array) -> Array:
 
 
 def _worst_angle(
-    problem: PrecodingProblem, model: NoiseModel, settings: Settings, leaked: Array, n_div: int
+    problem: PrecodingProblem, model: NoiseModel, settings: Settings, from_error: Array, n_div: int
 ) -> Solution:
     """The paper's Algorithm 2: the costliest of ``n_div`` jammer directions, one for all users."""
     xp, strength = problem.xp, problem.noise.jam.trace()
@@ -53,15 +63,15 @@ def _worst_angle(
     def against(angle: float) -> Solution:
         cos, sin = math.cos(angle), math.sin(angle)
         line = Matrix2(cos * cos, cos * sin, cos * sin, sin * sin).scaled(strength)
-        along = margins.variance(problem, line)
-        across = strength - along
+        along = margins.variance(problem, line)  # (54) and (56), less the white noise
+        across = strength - along  # (55) and (57)
         variances = xp.where(along > across, along, across) + problem.noise.no / 2
-        sides = _right_hand_sides(problem, settings, variances, leaked)
-        return programme.solve(problem, model.whitener, sides, settings.solver)
+        sides = _right_hand_sides(problem, settings, variances, from_error)
+        return programme.solve(problem, model.whitener, sides, settings.solver)  # (62)
 
     worst = against(math.pi / n_div)
     for n in range(2, n_div + 1):
-        new = against(n * math.pi / n_div)
+        new = against(n * math.pi / n_div)  # (61)
         costlier = new.power > worst.power
         worst = worst._replace(
             x=xp.where(costlier[:, None, :], new.x, worst.x),
@@ -71,42 +81,54 @@ def _worst_angle(
     return worst
 
 
+def _solve(
+    problem: PrecodingProblem,
+    model: NoiseModel,
+    settings: Settings,
+    sides: Array,
+    from_error: Array,
+) -> Solution:
+    if settings.n_div is None:
+        return programme.solve(problem, model.whitener, sides, settings.solver)  # (45) to (47)
+    return _worst_angle(problem, model, settings, from_error, settings.n_div)
+
+
+def _channel_error(
+    problem: PrecodingProblem, model: NoiseModel, settings: Settings, variances: Array
+) -> tuple[Array, Array]:
+    """The variance [N, B, K] that a channel error adds at the power that covers it, if any."""
+    whitener = model.rx(problem.xp.ones_like(problem.present))
+    circle = Matrix2.diagonal(problem.csi_error / 2)
+    per_power = margins.variance(problem, whitener.transform(circle))
+
+    def cost(power: Array) -> Array:
+        from_error = per_power * power
+        sides = _right_hand_sides(problem, settings, variances, from_error)
+        solution = _solve(problem, model, settings, sides, from_error)
+        return channel_error.effective_power(problem, settings, solution.power)
+
+    power, exists = channel_error.fixed_point(problem, cost)
+    return per_power * power, exists
+
+
 def precode(problem: PrecodingProblem, model: NoiseModel, settings: Settings) -> PrecodingSolution:
     xp = problem.xp
-    variances = margins.variance(problem, model.assumed)
-    sides = _right_hand_sides(problem, settings, variances, None)
-    typical = margins.typical(problem, sides)
-    feasible = _require_signal(problem, typical)
+    variances = margins.variance(problem, model.assumed)  # σ_n², under the roots of (36) and (40)
+    sides = _right_hand_sides(problem, settings, variances, None)  # margin + √ω σ_n
+    feasible = _require_signal(problem, margins.level(problem, sides))
 
-    def solve(sides: Array, leaked: Array) -> Solution:
-        if settings.n_div is None:
-            return programme.solve(problem, model.whitener, sides, settings.solver)
-        return _worst_angle(problem, model, settings, leaked, settings.n_div)
-
-    leaked = None
+    from_error = None
     if problem.csi_error is not None:
-        circle = Matrix2.diagonal(problem.csi_error / 2)
-        per_power = margins.variance(
-            problem, model.rx(xp.ones_like(problem.present)).transform(circle)
-        )
+        from_error, exists = _channel_error(problem, model, settings, variances)
+        sides = _right_hand_sides(problem, settings, variances, from_error)
+        feasible = feasible & exists
+    least = _solve(problem, model, settings, sides, from_error)
 
-        def cost(power: Array) -> Array:
-            leaked = per_power * power
-            solution = solve(_right_hand_sides(problem, settings, variances, leaked), leaked)
-            return channel_error.load(problem, settings, solution.power)
-
-        power, exists = channel_error.fixed_point(problem, cost)
-        leaked, feasible = per_power * power, feasible & exists
-        sides = _right_hand_sides(problem, settings, variances, leaked)
-        typical = margins.typical(problem, sides)
-    solution = solve(sides, leaked)
-
-    x = solution.x
-    gain = problem.geometry.distance / xp.where(typical > 1e-150, typical, 1.0)
-    if settings.power is not None:
-        factor = factor_to(
-            xp, problem.block_power(settings.power), problem.block_mean(solution.power)
-        )
-        x, gain = scale(xp, x, factor), gain / factor
-    solved = solution.status == SOLVED
-    return PrecodingSolution(x, model.rx(gain), solved & feasible, best_effort=~solved)
+    level = margins.level(problem, sides)
+    gain = problem.geometry.distance / xp.where(level > 1e-150, level, 1.0)
+    solved = least.status == SOLVED
+    solution = PrecodingSolution(least.x, model.rx(gain), solved & feasible, best_effort=~solved)
+    if settings.power is None:
+        return solution
+    target, spent = problem.block_power(settings.power), problem.block_mean(least.power)
+    return solution.scaled(xp, factor_to(xp, target, spent))

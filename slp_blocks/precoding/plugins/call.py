@@ -1,5 +1,6 @@
 """Calls a user's function on NumPy arrays, checks its answer, and fills in what it leaves out."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,15 @@ from ...backends import numpy as xp
 from ...backends.matrix2 import Matrix2
 from ...catalog import designs, registry
 from ...checks.arguments import first_bad
-from ...interference.noise import UNHEARD_NO_EFF, Noise
+from ...interference.noise import Noise
 from ...modulation.constellations import Constellation, geometry
 from ..problem import Precoded
+from . import response
 
 #: ``rx`` counts as a multiple of I up to this fraction of its trace.
 ROUNDING = 1e-6
+#: No user could learn a scale from fewer vectors than this.
+SHORTEST = 8
 
 
 class Call(NamedTuple):
@@ -77,21 +81,15 @@ def _ask(call: Call, s: Array, h: Array, no: Array, jam: Array) -> Precoded:
     return Precoded(*[_checked(call, *field) for field in fields], *[None] * (4 - len(answer)))
 
 
-def _unbiased(call: Call, s: Array, y: Array, group: int) -> tuple[Array, Array]:
-    """The gain [B, K] that makes the noise-free ``y`` unbiased, and the distortion then left."""
-    active = s != 0
+class Answer(NamedTuple):
+    """A plug-in's answer with all that it left out. The shapes are those of a solution."""
 
-    def block_sum(values: Array) -> Array:
-        sums = values.sum(axis=2).reshape(-1, group, s.shape[1]).sum(axis=1)
-        return np.repeat(sums, group, axis=0)
-
-    correlation, symbols = block_sum((y * s.conj()).real), block_sum(active)
-    heard = correlation > 0
-    gain = np.where(heard, block_sum(abs(s) ** 2) / np.where(heard, correlation, 1), 1.0)
-    error = gain[..., None] * y - s
-    squares = 2 * error.real**2 if geometry(call.constellation).real else abs(error) ** 2
-    distortion = block_sum(squares * active) / np.maximum(symbols, 1)
-    return gain, np.where(heard | (symbols == 0), distortion, UNHEARD_NO_EFF)
+    x: Array
+    rx: Array
+    distortion: Array  #: [B, K], what ``no_eff`` holds beside the noise
+    feasible: Array
+    columns: Array
+    is_linear: Array
 
 
 def _filled(call: Call, s: Array, empty: Array) -> Array:
@@ -101,13 +99,69 @@ def _filled(call: Call, s: Array, empty: Array) -> Array:
     return np.where(empty, filler, s)
 
 
-def run(call: Call, s: Array, h: Array, no: Array, jam: Array, group: int) -> list[Array]:
-    """x, rx, what ``no_eff`` holds beside the noise, and ``feasible``."""
-    (blocks, users, length), real = s.shape, geometry(call.constellation).real
-    x, rx = np.zeros((blocks, h.shape[2], length), s.dtype), np.tile(np.eye(2), (*no.shape, 1, 1))
-    extra, feasible = np.zeros(no.shape), np.ones((blocks, length), bool)
-    bare = np.zeros(blocks, bool)
-    empty = ~s.any(axis=1, keepdims=True) & (group > 1)
+def _warn_of_short_blocks(call: Call, length: int) -> None:
+    warnings.warn(
+        f"design = {call.design.name!r} scales each block of {length} vectors by its own symbols. "
+        "rx undoes that scale, so it carries information about them that a real user lacks. "
+        "Scale by the expected power, or send longer blocks.",
+        stacklevel=2,
+    )
+
+
+def _warn_of_converters(call: Call, x: Array) -> None:
+    size = abs(x)
+    if x.shape[1] > 1 and size.max() > 0 and size.min() > (1 - ROUNDING) * size.max():
+        warnings.warn(
+            f"design = {call.design.name!r} gives all antennas one amplitude, as 1-bit converters "
+            "or saturated amplifiers do. But on a resource grid it acts on subcarriers, not on "
+            "time samples, so this is not such a transmitter. Study it on a flat link.",
+            stacklevel=2,
+        )
+
+
+def _complete(call: Call, s: Array, h: Array, no: Array, jam: Array, needs_matrix: bool) -> Answer:
+    """For users that all have a path."""
+    points = call.constellation
+
+    def ask(symbols: Array) -> Precoded:  # With copies, which the function may overwrite.
+        return _ask(call, symbols.copy(), h.copy(), no.copy(), jam.copy())
+
+    def send(symbols: Array) -> Array:
+        return ask(symbols).x
+
+    x, rx, no_eff, feasible = ask(s)
+    matrix = response.Matrix(0.0, False, False)
+    if rx is None or needs_matrix:
+        matrix = response.find_matrix(points, send, s, x)
+    if rx is None:
+        gain, distortion = response.gain_and_distortion(points, send, s, h, x, matrix)
+        rx = gain[..., None, None] * np.eye(2)
+        if s.shape[2] < SHORTEST and matrix.rescaled.any():
+            _warn_of_short_blocks(call, s.shape[2])
+    else:
+        distortion = 0.0
+        if whitens(rx):
+            registry.WHITENING.add(call.design.name)
+    if no_eff is not None:
+        noise = Noise(xp, no, Matrix2.unpack(jam))
+        distortion = no_eff[..., 0] - noise.after(Matrix2.unpack(rx), geometry(points).real)
+    feasible = True if feasible is None else feasible
+    return Answer(x, rx, distortion, feasible, matrix.columns, matrix.exists)
+
+
+def run(
+    call: Call, s: Array, h: Array, no: Array, jam: Array, on_grid: bool, needs_matrix: bool
+) -> Answer:
+    (blocks, users, length), antennas = s.shape, h.shape[2]
+    whole = Answer(
+        x=np.zeros((blocks, antennas, length), s.dtype),
+        rx=np.tile(np.eye(2), (blocks, users, 1, 1)),
+        distortion=np.zeros((blocks, users)),
+        feasible=np.ones((blocks, length), bool),
+        columns=np.zeros((blocks, antennas, 2 * users), complex),
+        is_linear=np.zeros(blocks, bool),
+    )
+    empty = ~s.any(axis=1, keepdims=True) & on_grid
     given = _filled(call, s, empty) if empty.any() else s
 
     # Users without a path are left out, so the function is called once for each set of them.
@@ -117,21 +171,16 @@ def run(call: Call, s: Array, h: Array, no: Array, jam: Array, group: int) -> li
         where = np.flatnonzero((present == chosen).all(axis=1))
         if not (chosen.any() and len(where)):
             continue
-        part = np.ix_(where, chosen)  # Indexing copies, so the function may overwrite its inputs.
-        answer = _ask(call, given[part], h[part], no[part], jam[part])
-        x[where], bare[where] = answer.x, answer.rx is None
-        if answer.rx is not None:
-            rx[part] = answer.rx
-            if whitens(answer.rx):
-                registry.WHITENING.add(call.design.name)
-        if answer.no_eff is not None:
-            noise = Noise(xp, no[part], Matrix2.unpack(jam[part]))
-            extra[part] = answer.no_eff[..., 0] - noise.after(Matrix2.unpack(rx[part]), real)
-            feasible[where] = answer.feasible
+        part = np.ix_(where, chosen)
+        answer = _complete(call, given[part], h[part], no[part], jam[part], needs_matrix)
+        whole.x[where], whole.feasible[where] = answer.x, answer.feasible
+        whole.rx[part], whole.distortion[part] = answer.rx, answer.distortion
+        whole.columns[np.ix_(where, np.arange(antennas), np.tile(chosen, 2))] = answer.columns
+        whole.is_linear[where] = answer.is_linear
+        if on_grid and not np.all(answer.is_linear):
+            _warn_of_converters(call, answer.x)
 
-    if group > 1:  # A grid is scaled as a whole afterwards, which the noise must follow.
-        x, extra = np.where(empty, 0, x), np.maximum(extra, 0)
-    if bare.any():
-        gain, distortion = _unbiased(call, s.astype(complex), h.astype(complex) @ x, group)
-        rx[bare], extra[bare] = gain[bare, :, None, None] * np.eye(2), distortion[bare]
-    return [x, rx, extra, feasible]
+    if not on_grid:
+        return whole
+    # A grid is scaled as a whole afterwards, which the noise must follow.
+    return whole._replace(x=np.where(empty, 0, whole.x), distortion=np.maximum(whole.distortion, 0))

@@ -13,7 +13,7 @@ from ...catalog.designs import Design
 from ...catalog.noise_models import NoiseModel
 from ...checks.variables import is_variable, refuse_variable, tensor_of
 from ...modulation.constellations import Constellation
-from ..problem import PrecodingProblem, PrecodingSolution
+from ..problem import PrecodingMatrix, PrecodingProblem, PrecodingSolution
 from ..settings import Settings
 from ..steps.algebra import energy
 from . import call as plug_in_call
@@ -22,11 +22,11 @@ _SERIAL = itertools.count()
 
 
 def _forward(call: plug_in_call.Call, names: list[str], xp: Namespace, inputs: list[Array]) -> Any:
-    s, h, no, jam, group, *values = inputs
+    s, h, no, jam, on_grid, needs_matrix, *values = inputs
     values = [value.item() if value.ndim == 0 else value for value in values]
     followed = dict(zip(names, values, strict=True))
     call = call._replace(arguments=call.arguments | followed)
-    return plug_in_call.run(call, s, h, no, jam, int(group))
+    return plug_in_call.run(call, s, h, no, jam, bool(on_grid), bool(needs_matrix))
 
 
 def _backward(name: str, *_: Any) -> Any:
@@ -43,6 +43,8 @@ def _layout(xp: Namespace, inputs: Sequence[Array]) -> list[tuple[tuple[Any, ...
         ((blocks, users, 2, 2), xp.float64),
         ((blocks, users), xp.float64),
         ((blocks, length), xp.bool),
+        ((blocks, antennas, 2 * users), xp.complex128),
+        ((blocks,), xp.bool),
     ]
 
 
@@ -76,12 +78,18 @@ class PlugInCriterion:
         ]
         followed += [] if settings.power is None else [settings.power]
 
-        def run(power: Array) -> Sequence[Array]:
-            no = inputs.no if inputs.csi_error is None else inputs.no + inputs.csi_error * power
-            arrays = [s, problem.h, no, inputs.jam.pack(xp), xp.asarray(problem.group, s)]
-            return xp.call(self._routine, [*arrays, *followed])
+        on_grid = problem.group > 1
+        flags = [xp.asarray(float(flag), s) for flag in (on_grid, on_grid or settings.covariance)]
 
-        x, rx, distortion, feasible = run(0.0 if settings.power is None else settings.power)
-        if problem.csi_error is not None:  # Without ``power``, only a first answer shows the leak.
-            x, rx, distortion, feasible = run(problem.block_mean(energy(xp, x, axis=1)))
-        return PrecodingSolution(x, Matrix2.unpack(rx), feasible & known, distortion)
+        def run(power: Array) -> plug_in_call.Answer:
+            no = inputs.no if inputs.csi_error is None else inputs.no + inputs.csi_error * power
+            arrays = [s, problem.h, no, inputs.jam.pack(xp), *flags, *followed]
+            return plug_in_call.Answer(*xp.call(self._routine, arrays))
+
+        answer = run(0.0 if settings.power is None else settings.power)
+        if problem.csi_error is not None:  # Only a first answer shows how much power is sent.
+            answer = run(problem.block_mean(energy(xp, answer.x, axis=1)))
+        rx, matrix = Matrix2.unpack(answer.rx), PrecodingMatrix(answer.columns, answer.is_linear)
+        return PrecodingSolution(
+            answer.x, rx, answer.feasible & known, answer.distortion, matrix=matrix
+        )

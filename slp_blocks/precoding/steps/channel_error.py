@@ -1,4 +1,4 @@
-"""Least power under a channel error: margins that cover the leak of the power they cost.
+"""Least power under a channel error, whose interference grows with the power that is sent.
 
 Margins that allow for a power P cost F(P). F rises, nearly in a line, so the secant method finds
 P = F(P) in a few steps. There is no such P where the slope stays at 1 or more.
@@ -19,22 +19,21 @@ DISTINCT = 1e-6
 NEWTON_STEPS = 5
 
 
-def load(problem: PrecodingProblem, settings: Settings, powers: Array) -> Array:
+def effective_power(problem: PrecodingProblem, settings: Settings, powers: Array) -> Array:
     """The P [B, 1] that the margins must allow for, where the vectors have ``powers`` [B, T].
 
-    It is their mean. A vector above the mean leaks more, and the error rate is convex in that. So
-    ``target_ser`` takes the P at which the mean of Q(√ω √(P / ‖x‖²)) is Q(√ω), if that is larger.
+    It is their mean. A vector above the mean interferes more, and the error rate is convex in that.
+    So ``target_ser`` takes the P at which the mean of Q(√ω √(P / ‖x‖²)) is Q(√ω), if larger.
     """
     xp = problem.xp
     sent = xp.astype(powers > 0, xp.float64)
-    share_sent = xp.clip(problem.block_mean(sent), 1e-300, None)
-    mean = problem.block_mean(powers) / share_sent
+    mean = problem.mean_of_sent(powers)
     if not settings.bounds_ser:
         return mean
 
     # Newton's method on log(rate), which is convex and nearly a line in the excess P / mean.
     relative = xp.where(powers > 0, powers, 1.0) / xp.where(mean > 0, mean, 1.0)
-    allowed = xp.erfc(settings.spread / math.sqrt(2)) / 2 * share_sent
+    allowed = xp.erfc(settings.spread / math.sqrt(2)) / 2 * problem.block_mean(sent) + 1e-300
     excess = xp.ones_like(mean)
     for _ in range(NEWTON_STEPS):
         distance = settings.spread * xp.sqrt(excess / relative)
@@ -48,10 +47,10 @@ def load(problem: PrecodingProblem, settings: Settings, powers: Array) -> Array:
 def fixed_point(problem: PrecodingProblem, cost: Callable[[Array], Array]) -> tuple[Array, Array]:
     """P [B, 1] with P = ``cost(P)``, and where there is one. Elsewhere P is ``cost(0)``."""
     xp, zero = problem.xp, problem.xp.zeros_like(problem.present[:, :1])
-    blind = xp.stop_gradient(cost(zero))
+    without_error = xp.stop_gradient(cost(zero))
 
     def done(power: Array, costs: Array) -> Array:
-        return (xp.abs(costs - power) <= TOLERANCE * costs) | (power > RUNAWAY * blind)
+        return (xp.abs(costs - power) <= TOLERANCE * costs) | (power > RUNAWAY * without_error)
 
     def go_on(count: int, power: Array, costs: Array, slope: Array) -> Array:
         if xp.is_eager() and xp.all(done(power, costs)):
@@ -67,7 +66,7 @@ def fixed_point(problem: PrecodingProblem, cost: Callable[[Array], Array]) -> tu
         slope = xp.where(moved, (new_costs - costs) / xp.where(moved, new - power, 1.0), slope)
         return [count + 1, new, new_costs, slope]
 
-    _, power, costs, slope = xp.while_loop(go_on, step, [0, zero, blind, zero])
+    _, power, costs, slope = xp.while_loop(go_on, step, [0, zero, without_error, zero])
     power, costs, slope = [xp.stop_gradient(value) for value in (power, costs, slope)]
     exists = xp.abs(costs - power) <= DISTINCT * costs
     power = xp.where(exists, power, 0.0)

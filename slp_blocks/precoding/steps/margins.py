@@ -41,7 +41,7 @@ def variance(problem: PrecodingProblem, covariance: Matrix2) -> Array:
 
 
 def guard(problem: PrecodingProblem, settings: Settings, variances: Array) -> Array:
-    """√ω σ_n, for the unit noise that stands in on silent channels."""
+    """√ω σ_n, for the unit noise that stands in where there is none."""
     spread = _per_user(problem, "confidence", settings.spread)
     return spread * problem.xp.sqrt(variances)
 
@@ -58,6 +58,6 @@ def through_the_symbols(problem: PrecodingProblem) -> Array:
     return problem.geometry.distance * problem.xp.ones_like(problem.noise.no)[None]
 
 
-def typical(problem: PrecodingProblem, sides: Array) -> Array:
-    """b [B, K]: for PSK the mean right-hand side, for a grid its half spacing."""
+def level(problem: PrecodingProblem, sides: Array) -> Array:
+    """b [B, K]: for PSK the mean right-hand side, for QAM and PAM the lattice's half spacing."""
     return problem.xp.mean(sides, axis=0) if problem.geometry.psk else problem.xp.max(sides, axis=0)

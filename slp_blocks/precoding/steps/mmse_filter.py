@@ -1,10 +1,4 @@
-"""The two MMSE criteria. With H_E = G^(-1/2) H and a = (rows of H_E) / power, both send
-
-    x = β H_Eᵀ V t,   V = (H_E H_Eᵀ + a I)⁻¹.
-
-The linear design takes t = s. The constructive one moves t within the symbols' regions to
-minimise tᵀ V t.
-"""
+"""The filter H_Eᵀ (H_E H_Eᵀ + a I)⁻¹ of the paper's equation (13), which several criteria use."""
 
 from ... import solvers
 from ...backends import Array

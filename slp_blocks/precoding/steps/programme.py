@@ -5,7 +5,7 @@ from ...backends import Array
 from ...backends.matrix2 import Matrix2
 from ...solvers.problem import OFF_CONSTELLATION, Problem, Solution
 from ..problem import PrecodingProblem
-from .margins import typical
+from .margins import level
 
 
 def solve(
@@ -21,8 +21,8 @@ def solve(
     programme = Problem(
         h=problem.h,
         whitener=Matrix2.diagonal(xp.ones_like(like)) if whitener is None else whitener,
-        # A grid has one spacing per user.
-        sides=sides if problem.geometry.psk else typical(problem, sides)[None],
+        # QAM and PAM have one spacing per user.
+        sides=sides if problem.geometry.psk else level(problem, sides)[None],
         ridge=xp.zeros_like(like[:, 0]) if ridge is None else ridge,
         symbols=problem.s,
         regions=problem.geometry.regions_like(xp, like),

@@ -1,0 +1,1 @@
+"""The signal that carries a resource grid's pilots, which is added to that of its data."""

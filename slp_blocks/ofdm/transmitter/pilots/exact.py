@@ -1,0 +1,81 @@
+"""Pilots that arrive as they were sent, after ``rx``, whatever that costs."""
+
+from .... import solvers
+from ....backends import Array, Namespace
+from ....backends.matrix2 import Matrix2
+from ....precoding.problem import PrecodingProblem, PrecodingSolution
+from ....precoding.settings import Settings
+from ....precoding.steps.algebra import (
+    energy,
+    multiply,
+    pseudo_inverse,
+    real_channel,
+    real_form,
+)
+from ....solvers.linear import PLAIN, Request
+from ....solvers.problem import SYMBOL_TOLERANCE
+from .base import Pilots, squared_norm
+
+#: The relative miss of a filter without a ridge that one refinement takes down to rounding.
+REFINABLE = 1e-6
+
+
+def _undo(xp: Namespace, rx: Matrix2) -> Matrix2:
+    """The inverse. A plug-in's ``rx`` may be singular, and gets the pseudo-inverse."""
+    determinant, norm = rx.determinant(), squared_norm(rx)
+    regular = determinant != 0
+    inverse = rx.adjugate().scaled(1 / xp.where(regular, determinant, 1.0))
+    rank_one = rx.transpose().scaled(1 / xp.where(norm > 0, norm, 1.0))
+    return inverse.where(xp, regular, rank_one)
+
+
+def send(
+    problem: PrecodingProblem, solution: PrecodingSolution, pilots: Pilots, settings: Settings
+) -> tuple[Array, Array]:
+    """The least signal that makes rx h x equal the pilots and leaves other users alone.
+
+    With it comes where [B, 1, T] there is no such signal.
+    """
+    xp, axes, symbols = problem.xp, pilots.axes, pilots.symbols
+    values, data, h = [
+        xp.astype(array, xp.complex128)
+        for array in (pilots.values, symbols.vectors(solution.x), symbols.problems(problem.h))
+    ]
+    target = (
+        _undo(xp, solution.rx.map(symbols.problems))
+        .column()
+        .apply(xp.real(values), xp.imag(values))
+    )
+    lack = xp.where(pilots.mask, xp.complex(*target) - h @ data, xp.zeros_like(values))
+    size = xp.max(xp.abs(real_form(xp, lack, axes)), axis=1, keepdims=True)
+
+    def misses(residual: Array, tolerance: float) -> Array:
+        errors = xp.abs(real_form(xp, residual, axes))
+        return xp.any(errors > tolerance * size, axis=1, keepdims=True)
+
+    def by_svd() -> Array:
+        return multiply(xp, pseudo_inverse(xp, real_channel(xp, h, None, axes), problem.s), lack)
+
+    def by_gram(wanted: Array) -> Array:
+        ones = xp.ones_like(symbols.problems(problem.present))
+        request = Request(h, Matrix2.diagonal(ones), 0 * ones[:, 0], ones[:, 0], wanted)
+        return solvers.apply_filter(xp, request, PLAIN, axes, settings.solver).x
+
+    # Zero forcing by the Gram matrix is far quicker than an SVD, but needs independent rows.
+    x = by_gram(lack)
+    residual = lack - h @ x
+    x = x + by_gram(residual)
+    dependent = xp.any(misses(residual, REFINABLE))
+    x = xp.when(dependent, by_svd, x)
+    nowhere = xp.zeros_like(size) > 0
+    missed = xp.when(dependent, lambda: misses(lack - h @ x, SYMBOL_TOLERANCE), nowhere)
+    return xp.astype(x, solution.x.dtype), missed
+
+
+def share_taken(problem: PrecodingProblem, pilots: Pilots, data: Array, signal: Array) -> Array:
+    """The mean fraction of a grid's energy that the pilots' ``signal`` takes."""
+    xp, symbols = problem.xp, pilots.symbols
+    on_pilots = symbols.grid_sum(energy(xp, signal, axis=1))
+    on_data = problem.block_mean(energy(xp, data, axis=1)) * (problem.group * data.shape[2])
+    on_data, on_pilots = on_data[:: problem.group], on_pilots[:: symbols.group]
+    return xp.mean(xp.where(on_data > 0, on_pilots / (on_pilots + on_data + 1e-300), 0.0))
