@@ -65,9 +65,9 @@ def xla_seconds() -> list[float]:
 
 
 def rows() -> list[Row]:
-    (rzf, plain, scaled), (kernel, tensor) = link_seconds(), xla_seconds()
+    (rzf, unscaled, scaled), (kernel, tensor) = link_seconds(), xla_seconds()
     return [
-        ("Sionna link with `nc-slp`", plain, "with RZF", rzf),
+        ("Sionna link with `nc-slp`", unscaled, "with RZF", rzf),
         ("Sionna link with `nc-slp` and `power`", scaled, "with RZF", rzf),
         ("Tensor solver under XLA", tensor, "kernel in a graph", kernel),
     ]

@@ -1,4 +1,4 @@
-"""``OFDMPrecoder`` against Sionna 1's ``RZFPrecoder``, on the same grid and channels."""
+"""``OFDMPrecoder`` against Sionna 1's ``RZFPrecoder``, on the same resource grid and channels."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,11 +11,11 @@ from sionna import phy
 import slp_blocks as slp
 from slp_blocks.sionna import OFDMPrecoder, TimeDomainJammer
 
-BATCH, USERS, ANTENNAS, SYMBOLS, CARRIERS = 32, 4, 8, 14, 72
+BATCH, USERS, ANTENNAS, SYMBOLS, SUBCARRIERS = 32, 4, 8, 14, 72
 POWER, NO = 100.0, 1.0
 GRID = phy.ofdm.ResourceGrid(
     SYMBOLS,
-    CARRIERS,
+    SUBCARRIERS,
     15e3,
     num_streams_per_tx=USERS,
     cyclic_prefix_length=6,
@@ -23,6 +23,15 @@ GRID = phy.ofdm.ResourceGrid(
     pilot_ofdm_symbol_indices=[2, 11],
 )
 STREAMS = phy.mimo.StreamManagement(np.ones((USERS, 1), int), USERS)
+CASES: dict[str, tuple[str, dict[str, Any]]] = {
+    "`pw-slp`": ("pw-slp", {}),
+    "`pw-blp`": ("pw-blp", {}),
+    "`pw-slp`, precoded pilots": ("pw-slp", {"pilots": "precoded"}),
+    "`quiet-axis` on mirror pairs": ("quiet-axis", {"pilots": "precoded"}),
+    "`quiet-blp` on mirror pairs": ("quiet-blp", {"pilots": "precoded"}),
+    "`pw-slp`, symbol axis of size 1": ("pw-slp", {"symbols": 1}),
+    "`pw-blp`, symbol axis of size 1": ("pw-blp", {"symbols": 1}),
+}
 
 
 def _symbols(constellation: str) -> Any:
@@ -32,7 +41,7 @@ def _symbols(constellation: str) -> Any:
 
 
 def _channel(symbols: int) -> Any:
-    return phy.utils.complex_normal([BATCH, USERS, 1, 1, ANTENNAS, symbols, CARRIERS])
+    return phy.utils.complex_normal([BATCH, USERS, 1, 1, ANTENNAS, symbols, SUBCARRIERS])
 
 
 def _compiled(block: Any, jit: bool, *inputs: Any) -> Callable[[], Any]:
@@ -53,7 +62,7 @@ def ours(
         constellation, taps = "4pam", phy.utils.complex_normal([BATCH, USERS, 1, 4]) / 2
         jam = TimeDomainJammer(GRID, 10.0, 1.0).covariance(taps)
     else:
-        constellation, h_jam = "qpsk", phy.utils.complex_normal([BATCH, USERS, 1, 1, CARRIERS])
+        constellation, h_jam = "qpsk", phy.utils.complex_normal([BATCH, USERS, 1, 1, SUBCARRIERS])
         jam = slp.jammer_covariance(h_jam, 10.0, slp.improper_covariance(1.0))
     block = OFDMPrecoder(GRID, STREAMS, design, constellation, power=POWER, pilots=pilots)
     return _compiled(block, jit, _symbols(constellation), _channel(symbols), tf.constant(NO), jam)
@@ -62,24 +71,15 @@ def ours(
 def rows() -> list[Row]:
     """Per resource element."""
     found = []
-    tf.get_logger().setLevel("ERROR")  # It takes the cases for one function traced too often.
+    tf.get_logger().setLevel("ERROR")  # TensorFlow mistakes the cases for retracing.
     for jit, mode, cases in (
-        (False, "Graph", _GRAPH_CASES),
-        (True, "XLA", {name: _GRAPH_CASES[name] for name in ("`pw-slp`", "`pw-blp`")}),
+        (False, "Graph", CASES),
+        (True, "XLA", {name: CASES[name] for name in ("`pw-slp`", "`pw-blp`")}),
     ):
         calls = [ours(design, jit, **options) for design, options in cases.values()]
-        peer, *times = np.array(seconds(rzf(jit), *calls, rounds=15)) / (BATCH * SYMBOLS * CARRIERS)
+        peer, *times = np.array(seconds(rzf(jit), *calls, rounds=15)) / (
+            BATCH * SYMBOLS * SUBCARRIERS
+        )
         for name, time in zip(cases, times, strict=True):
             found.append((f"{mode}, {name}", time, "`RZFPrecoder`", peer))
     return found
-
-
-_GRAPH_CASES: dict[str, tuple[str, dict[str, Any]]] = {
-    "`pw-slp`": ("pw-slp", {}),
-    "`pw-blp`": ("pw-blp", {}),
-    "`pw-slp`, precoded pilots": ("pw-slp", {"pilots": "precoded"}),
-    "`quiet-axis` on mirror pairs": ("quiet-axis", {"pilots": "precoded"}),
-    "`quiet-blp` on mirror pairs": ("quiet-blp", {"pilots": "precoded"}),
-    "`pw-slp`, symbol axis of size 1": ("pw-slp", {"symbols": 1}),
-    "`pw-blp`, symbol axis of size 1": ("pw-blp", {"symbols": 1}),
-}

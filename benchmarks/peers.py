@@ -31,11 +31,8 @@ class Batch(NamedTuple):
 def batch(users: int, antennas: int, constellation: str = "qpsk", length: int = 200) -> Batch:
     """Rayleigh channels and a 10 dB jammer of impropriety 1, some tens of milliseconds' worth."""
     rng = np.random.default_rng(1)
-    blocks = (
-        10_000
-        if length == 1
-        else max(30, min(1000, 64_000 // (users * antennas)), 100 * (users < 64))
-    )
+    fewest = 100 if users < 64 else 30
+    blocks = 10_000 if length == 1 else int(np.clip(64_000 // (users * antennas), fewest, 1000))
 
     def gaussian(*shape: int) -> Any:
         return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
@@ -55,8 +52,15 @@ def seconds(*functions: Callable[[], Any], rounds: int = ROUNDS) -> list[float]:
     return times[1:].min(axis=0).tolist()
 
 
+def table(title: str, rows: list[Row]) -> None:
+    print(f"\n| {title} | Time | Against | Time | Ratio |\n|---|---|---|---|---|")
+    for name, ours, peer, theirs in rows:
+        times = f"{1e6 * ours:,.3f} µs | {peer} | {1e6 * theirs:,.3f} µs"
+        print(f"| {name} | {times} | {ours / theirs:,.2f} |", flush=True)
+
+
 def constraints(problems: Batch, block: int) -> tuple[Any, Any, Any]:
-    """A, b and the movable rows of nc-slp for the block's first vector, in QPSK or 16-QAM."""
+    """A, b and the movable rows of nc-slp for a channel's first vector, in QPSK or 16-QAM."""
     h, s = problems.h[block], problems.s[block, :, 0]
     parts = np.concatenate([s.real, s.imag])
     a = np.sign(parts)[:, None] * np.block([[h.real, -h.imag], [h.imag, h.real]])

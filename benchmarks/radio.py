@@ -21,7 +21,7 @@ LINK_VECTORS = 400_000
 
 
 def stream(problems: Batch) -> tuple[list[complex], list[Any]]:
-    """The items, and a tag per block unless one channel serves them all."""
+    """The items, and a tag per coherence block unless one channel serves them all."""
     length, pairs = problems.s.shape[2], list(zip(problems.h, problems.jam, strict=True))
     states = [slp_gr.csi(h, 1.0, jam) for h, jam in pairs] * (REPEATS if len(pairs) > 1 else 1)
     tags = [gr.tag_utils.python_to_tag((i * length, CSI, s, CSI)) for i, s in enumerate(states)]

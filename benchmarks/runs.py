@@ -4,37 +4,37 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from peers import seconds
+from peers import Row, seconds, table
 
 import slp_blocks as slp
 from slp_blocks.simulation.link.framework import phy, xp
 
-USERS, LENGTH, K, N, WORDS = 8, 200, 500, 1000, 480
+USERS, LENGTH, K, N, CODEWORDS = 8, 200, 500, 1000, 480
 LINK = {"precoder": {"design": "pw-slp"}, "channel": {"users": USERS}, "jammer": {"power_db": 10}}
 
 LEARNED = {"estimation.receiver": "learned"}
 
 
-def _run(draws: int, engine: str, changes: dict[str, Any]) -> Callable[[], Any]:
-    overrides = {"blocks": draws, "precoder.power_db": 25, **changes}
+def _run(realisations: int, engine: str, changes: dict[str, Any]) -> Callable[[], Any]:
+    overrides = {"blocks": realisations, "precoder.power_db": 25, **changes}
     return lambda: slp.simulate(LINK, overrides=overrides, engine=engine, progress=False)
 
 
-def coded_seconds(power_db: float, draws: int = 240) -> list[float]:
+def coded_seconds(power_db: float, realisations: int = 240) -> list[float]:
     """Per codeword: a whole coded run, and Sionna's decoder alone, called eagerly."""
-    run = _run(draws, "sionna", {"code.k": K, "code.n": N, "precoder.power_db": power_db})
+    run = _run(realisations, "sionna", {"code.k": K, "code.n": N, "precoder.power_db": power_db})
     decoder = phy.fec.ldpc.LDPC5GDecoder(phy.fec.ldpc.LDPC5GEncoder(K, N))
-    llr = xp.asarray(np.random.default_rng(0).normal(-2, 2, (WORDS, N)).astype(np.float32))
+    llr = xp.asarray(np.random.default_rng(0).normal(-2, 2, (CODEWORDS, N)).astype(np.float32))
     ours, eager = seconds(run, lambda: decoder(llr), rounds=3)
-    return [ours / draws / USERS, eager / WORDS]
+    return [ours / realisations / USERS, eager / CODEWORDS]
 
 
-def _per_vector(*cases: tuple[str, dict[str, Any]], draws: int = 1500) -> list[float]:
-    runs = [_run(draws, *case) for case in cases]
-    return [time / draws / LENGTH for time in seconds(*runs, rounds=7)]
+def _per_vector(*cases: tuple[str, dict[str, Any]], realisations: int = 1500) -> list[float]:
+    runs = [_run(realisations, *case) for case in cases]
+    return [time / realisations / LENGTH for time in seconds(*runs, rounds=7)]
 
 
-def rows() -> list[tuple[str, float, str, float]]:
+def rows() -> list[Row]:
     """Each case, its seconds per codeword or vector, its peer, and the peer's seconds."""
     found = []
     for power_db, share in ((18, "about 10 %"), (0, "all")):
@@ -43,12 +43,9 @@ def rows() -> list[tuple[str, float, str, float]]:
         found.append((name, ours, "Sionna's decoder, eagerly", eager))
     sionna, numpy, learned = _per_vector(("sionna", {}), ("numpy", {}), ("numpy", LEARNED))
     found.append(("Uncoded run, `sionna` engine", sionna, "`numpy` engine", numpy))
-    found.append(("Uncoded run, learned receivers", learned, "given receivers", numpy))
+    found.append(("Uncoded run, blind receivers", learned, "genie-aided receivers", numpy))
     return found
 
 
 if __name__ == "__main__":
-    print("| Case | Time | Against | Time | Ratio |\n|---|---|---|---|---|")
-    for name, time, peer, peer_time in rows():
-        times = f"{1e6 * time:.2f} µs | {peer} | {1e6 * peer_time:.2f} µs"
-        print(f"| {name} | {times} | {time / peer_time:.2f} |")
+    table("Runs", rows())

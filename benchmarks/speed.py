@@ -12,7 +12,7 @@ from typing import Any
 import numba
 from matplotlib import pyplot, rc_context
 from numpy.linalg import inv
-from peers import Batch, Row, batch, cvxpy_seconds, daqp_seconds, seconds
+from peers import Batch, Row, batch, cvxpy_seconds, daqp_seconds, seconds, table
 from threadpoolctl import threadpool_limits
 
 import slp_blocks as slp
@@ -34,7 +34,7 @@ def on_threads(count: int, function: Callable[[], Any]) -> Callable[[], Any]:
 
 
 def microseconds(problems: Batch) -> list[float]:
-    """Per vector: nc-slp, DAQP's two forms, and one matrix product per block."""
+    """Per vector: nc-slp, DAQP's two forms, and one matrix product per coherence block."""
     matrix = problems.h.conj().swapaxes(1, 2).copy()
     ours, product = seconds(on_threads(1, problems.call()), lambda: matrix @ problems.s)
     times = ours / problems.vectors, *daqp_seconds(problems), product / problems.vectors
@@ -48,13 +48,6 @@ def solver_table() -> None:
         ours, *peers, product = microseconds(batch(*case))
         ratios = " | ".join(f"{peer:.1f} µs ({peer / ours:.1f}×)" for peer in peers)
         print(f"| {name} | {ours:.2f} µs | {ratios} | {product:.3f} µs |")
-
-
-def table(title: str, rows: list[Row]) -> None:
-    print(f"\n| {title} | Time | Against | Time | Ratio |\n|---|---|---|---|---|")
-    for name, time, peer, peer_time in rows:
-        times = f"{1e6 * time:,.3f} µs | {peer} | {1e6 * peer_time:,.3f} µs"
-        print(f"| {name} | {times} | {time / peer_time:,.2f} |", flush=True)
 
 
 def design_rows() -> list[Row]:
