@@ -36,7 +36,7 @@ def components(points: Array, edges: Array) -> Components:
     rows = []
     for label, (point, pair) in enumerate(zip(points, edges, strict=True)):
         for first, second in product(*[(0j, edge / abs(edge)) if edge else (0j,) for edge in pair]):
-            passed = (first != 0) + (second != 0)
+            passed = np.count_nonzero([first, second])
             parts = [part for value in (point, first, second) for part in (value.real, value.imag)]
             rows.append([*parts, passed, np.count_nonzero(pair) - passed, label])
     return Components(*np.array(rows, float).T)
