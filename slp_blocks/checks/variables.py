@@ -1,5 +1,6 @@
 """Settings that may change after a block is made: each is followed or refused, never frozen."""
 
+import sys
 from typing import Any
 
 from ..backends import Array, namespace
@@ -8,7 +9,8 @@ from ..backends import Array, namespace
 def is_variable(value: Any) -> bool:
     """Whether it is a variable of TensorFlow, Keras or torch, or a tensor that depends on one."""
     parameter = type(value).__name__ == "Parameter" or getattr(value, "requires_grad", False)
-    return hasattr(value, "assign") or bool(parameter)
+    buffer = getattr(getattr(sys.modules.get("torch"), "nn", None), "Buffer", ())
+    return hasattr(value, "assign") or bool(parameter) or isinstance(value, buffer)
 
 
 def is_tensor(value: Any) -> bool:

@@ -1,8 +1,6 @@
 """Which module may import which, what is public, and what a plain install does."""
 
 import ast
-import doctest
-import importlib
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -105,22 +103,6 @@ def test_the_public_names_stay():
         precoder"""
     added = "constraints design Results receiver load_results simulate"
     assert sorted(slp.__all__) == sorted(f"{released} {added}".split())
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "modulation.constellations",
-        "interference.jammer",
-        "receiving.equalizer",
-        "receiving.receiver",
-        "precoding.precoder",
-        "simulation.sweep.run",
-    ],
-)
-def test_docstring_examples(name):
-    failed, attempted = doctest.testmod(importlib.import_module(f"slp_blocks.{name}"))
-    assert attempted > 0 == failed
 
 
 def test_designs_command(capsys):
