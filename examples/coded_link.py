@@ -1,25 +1,28 @@
-"""Sionna's 5G LDPC code over our link, one codeword per user and channel draw."""
+"""Sionna's 5G LDPC code over a flat link, with one codeword per user and channel realisation.
+
+The users are blind, and demap with their noise's ellipse.
+"""
 
 from sionna import phy
 
-from slp_blocks.sionna import Equalizer, ImproperJammer, Precoder
+from slp_blocks.sionna import ImproperJammer, Precoder, Receiver
 
-DRAWS, USERS, ANTENNAS, NO, POWER = 100, 8, 8, 1.0, 60.0
+BATCH, USERS, ANTENNAS, NO, POWER = 100, 8, 8, 1.0, 60.0
 
 source, mapper = phy.mapping.BinarySource(), phy.mapping.Mapper("qam", 2)
-encoder = phy.fec.ldpc.LDPC5GEncoder(k=200, n=400)
-decoder, demapper = phy.fec.ldpc.LDPC5GDecoder(encoder), phy.mapping.Demapper("app", "qam", 2)
-jammer, awgn, equalizer = ImproperJammer(10.0, impropriety=1.0), phy.channel.AWGN(), Equalizer()
+encoder = phy.fec.ldpc.LDPC5GEncoder(k=100, n=200)
+decoder = phy.fec.ldpc.LDPC5GDecoder(encoder)
+jammer, awgn = ImproperJammer(10.0, impropriety=1.0), phy.channel.AWGN()
 
 # In each pair, the second design knows the jammer's shape and the first only its power.
 for design in ("robust-blp", "pw-blp", "naive-slp", "pw-slp", "ci-mmse", "pw-ci-mmse"):
-    phy.config.seed = 1  # The same draws for every design.
-    bits = source([DRAWS, USERS, encoder.k])
-    h = phy.utils.complex_normal([DRAWS, USERS, ANTENNAS])
-    h_jam = phy.utils.complex_normal([DRAWS, USERS])
+    phy.config.seed = 1  # The same channels for every design.
+    bits = source([BATCH, USERS, encoder.k])
+    h = phy.utils.complex_normal([BATCH, USERS, ANTENNAS])
+    h_jam = phy.utils.complex_normal([BATCH, USERS])
 
-    precoder = Precoder(design, "qpsk", power=POWER)
-    out = precoder(mapper(encoder(bits)), h, NO, jammer.covariance(h_jam))
+    jam = jammer.covariance(h_jam)
+    out = Precoder(design, "qpsk", power=POWER)(mapper(encoder(bits)), h, NO, jam)
     y = awgn(jammer(h @ out.x, h_jam), NO)
-    decoded = decoder(demapper(equalizer(y, out.rx), out.no_eff))
+    decoded = decoder(Receiver(design, "qpsk", output="bit")(y, NO, jam))
     print(f"{design:<11} BLER {float(phy.utils.compute_bler(bits, decoded)):.3f}")

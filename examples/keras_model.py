@@ -16,7 +16,8 @@ def build(design):
     h = keras.Input((USERS, ANTENNAS), dtype="complex64", name="h")
     h_jam = keras.Input((USERS,), dtype="complex64", name="h_jam")
 
-    jammer, precoder = slp.ImproperJammer(10.0, seed=1), slp.Precoder(design, "qpsk", power=300.0)
+    jammer = slp.ImproperJammer(10.0, seed=1)
+    precoder = slp.Precoder(design, "qpsk", power=300.0, no_eff="covariance")
     out = precoder(slp.Mapper("qpsk")(bits), h, NO, jammer.covariance(h_jam))
     y = jammer(slp.Channel(seed=2)(out.x, h, NO), h_jam)
     llr = slp.Demapper("qpsk")(slp.Equalizer()(y, out.rx), out.no_eff)

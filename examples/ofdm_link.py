@@ -1,6 +1,7 @@
-"""Sionna's coded OFDM downlink under a real-valued jammer: RZF against mirror pairs.
+"""A coded OFDM downlink in the time domain, under a real-valued jammer: RZF against mirror pairs.
 
 Each link sends one information bit per data element, and has the same power over the whole grid.
+Both have the same receiver, which demaps each subcarrier together with its mirror.
 """
 
 from pathlib import Path
@@ -47,39 +48,23 @@ channel = phy.channel.ApplyTimeChannel(grid.num_time_samples, L_MAX - L_MIN + 1)
 demodulator = phy.ofdm.OFDMDemodulator(FFT_SIZE, L_MIN, grid.cyclic_prefix_length)
 
 
-def air(x):
-    return demodulator(jammer(channel(modulator(x), h_time, NO), h_jam))
+def bler(design, modulation, power_db):
+    precoder = OFDMPrecoder(
+        grid, streams, design, modulation, power=10 ** (power_db / 10), pilots="precoded"
+    )
+    receiver = OFDMReceiver(grid, streams, design, modulation, output="bit")
+
+    symbols = phy.mapping.Mapper(constellation=constellation(modulation))(encoder(bits))
+    x = precoder(phy.ofdm.ResourceGridMapper(grid)(symbols), h, NO, jam).x
+    y = demodulator(jammer(channel(modulator(x), h_time, NO), h_jam))
+    return float(phy.utils.compute_bler(bits, decoder(receiver(y, NO, jam))))
 
 
-def rzf(s, power):
-    """Sionna alone. Its precoder sends a power of 1 per user, and its users know the jamming's."""
-    x = phy.ofdm.RZFPrecoder(grid, streams)(s, h, alpha=USERS * (NO + JAMMER_POWER) / power)
-    y, no = air((power / USERS) ** 0.5 * x), NO + JAMMER_POWER * abs(h_jam[..., 0]) ** 2
-    h_hat, error = phy.ofdm.LSChannelEstimator(grid)(y, no)
-    return phy.ofdm.LMMSEEqualizer(grid, streams)(y, h_hat, error, no)
-
-
-def mirror_pairs(s, power):
-    precoder = OFDMPrecoder(grid, streams, "quiet-blp", "4pam", power=power, pilots="precoded")
-    y = air(precoder(s, h, NO, jam).x)
-    return OFDMReceiver(grid, streams, "quiet-blp", "4pam")(y, NO, jam)
-
-
-def bler(link, points, power_db):
-    symbols = phy.mapping.Mapper(constellation=points)(encoder(bits))
-    s_hat, no_eff = link(phy.ofdm.ResourceGridMapper(grid)(symbols), 10 ** (power_db / 10))
-    llr = phy.mapping.Demapper("app", constellation=points)(s_hat, no_eff)
-    return float(phy.utils.compute_bler(bits, decoder(llr)))
-
-
-def compare(rzf_db=range(8, 20, 2), pairs_db=range(5), plot=Path("results/ofdm_link.png")):
+def compare(rzf_db=range(4, 16, 2), pairs_db=range(5), plot=Path("results/ofdm_link.png")):
     figure, curves = Figure(figsize=(5, 3.5), layout="constrained"), {}
     ax = figure.subplots()
-    for name, link, points, powers_db in (
-        ("RZF", rzf, constellation("qpsk"), rzf_db),
-        ("quiet-blp", mirror_pairs, constellation("4pam"), pairs_db),
-    ):
-        curves[name] = [bler(link, points, power_db) for power_db in powers_db]
+    for name, modulation, powers_db in (("rzf", "qpsk", rzf_db), ("quiet-blp", "4pam", pairs_db)):
+        curves[name] = [bler(name, modulation, power_db) for power_db in powers_db]
         for power_db, value in zip(powers_db, curves[name], strict=True):
             print(f"{name:<9} at {power_db:>2} dB: BLER {value:.3f}")
         ax.plot(powers_db, curves[name], "o-", label=name)

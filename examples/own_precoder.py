@@ -1,7 +1,8 @@
-"""Two precoders of your own against the built-in ones, in results/own_precoder.png.
+"""A symbol-level precoder of your own against the built-in ones, in results/own_precoder.png.
 
-Both suit cheap transmitters: no antenna ever exceeds its equal share of ``power``.
-To use them in a flowgraph, add ``--plugin examples/own_precoder.py`` to ``slp-blocks run``.
+It suits cheap amplifiers: on a flat link, no antenna ever exceeds its equal share of ``power``.
+On a resource grid it would limit the subcarriers, and not the time samples that an amplifier sees.
+To use it in a flowgraph, add ``--plugin examples/own_precoder.py`` to ``slp-blocks run``.
 """
 
 from pathlib import Path
@@ -10,13 +11,6 @@ import numpy as np
 from scipy.optimize import linprog
 
 import slp_blocks as slp
-
-
-@slp.design("one-bit-zf")
-def one_bit_zf(s, h, no, jam, constellation, *, power):
-    """Zero forcing through 1-bit converters."""
-    x = np.linalg.pinv(h) @ s
-    return np.sqrt(power / 2 / h.shape[-1]) * (np.sign(x.real) + 1j * np.sign(x.imag))
 
 
 @slp.design("peak-limited")
@@ -48,7 +42,8 @@ FLOWGRAPH = {
     "block_length": 10,
     "mapper": {"modulation": "qpsk"},
     "precoder": [
-        {"design": design} for design in ("one-bit-zf", "peak-limited", "zf", "msm", "pw-msm")
+        {"design": design, "demapper": "improper"}
+        for design in ("peak-limited", "rzf", "msm", "pw-msm")
     ],
     "channel": {"users": 4, "antennas": 12, "no": 1.0},
     "jammer": {"power_db": 10, "impropriety": 1.0},

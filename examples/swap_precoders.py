@@ -4,7 +4,7 @@ import numpy as np
 
 import slp_blocks as slp
 
-DRAWS, USERS, ANTENNAS, LENGTH, NO = 500, 8, 8, 200, 1.0
+BATCH, USERS, ANTENNAS, LENGTH, NO = 500, 8, 8, 200, 1.0
 rng = np.random.default_rng(1)
 
 
@@ -13,12 +13,13 @@ def gaussian(*shape):
 
 
 qpsk, q = slp.constellation("qpsk"), slp.improper_covariance(impropriety=1.0)
-bits = rng.integers(0, 2, (DRAWS, USERS, LENGTH * qpsk.bits_per_symbol))
-h, h_jam = gaussian(DRAWS, USERS, ANTENNAS), gaussian(DRAWS, USERS)
+bits = rng.integers(0, 2, (BATCH, USERS, LENGTH * qpsk.bits_per_symbol))
+h, h_jam = gaussian(BATCH, USERS, ANTENNAS), gaussian(BATCH, USERS)
 jam = slp.jammer_covariance(h_jam, power=10.0, q=q)
-noise = slp.jamming(h_jam, 10.0, q, LENGTH, rng) + np.sqrt(NO) * gaussian(DRAWS, USERS, LENGTH)
+noise = slp.jamming(h_jam, 10.0, q, LENGTH, rng) + np.sqrt(NO) * gaussian(BATCH, USERS, LENGTH)
 
-for design in ("zf", "pw-blp", "msm", "naive-slp", "nc-slp", "pw-ci-mmse", "pw-slp"):
-    out = slp.precoder(design, qpsk, power=500.0)(qpsk.map(bits), h, NO, jam)
-    decided = qpsk.decide(slp.equalize(h @ out.x + noise, out.rx))
-    print(f"{design:<11} BER {np.mean(decided != bits):.2e}")
+for design in ("rzf", "pw-blp", "msm", "naive-slp", "nc-slp", "pw-ci-mmse", "pw-slp"):
+    # With a covariance for no_eff, the genie-aided users demap with their noise's true ellipse.
+    out = slp.precoder(design, qpsk, power=500.0, no_eff="covariance")(qpsk.map(bits), h, NO, jam)
+    llr = qpsk.llr(slp.equalize(h @ out.x + noise, out.rx), out.no_eff)
+    print(f"{design:<11} BER {np.mean((llr > 0) != bits):.2e}")

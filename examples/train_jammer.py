@@ -11,7 +11,7 @@ from keras import ops
 import slp_blocks as slp
 from slp_blocks.keras import Precoder
 
-DRAWS, USERS, ANTENNAS, LENGTH = 64, 4, 6, 20
+BATCH, USERS, ANTENNAS, LENGTH = 64, 4, 6, 20
 
 
 class PowerAgainstJammer(keras.Model):
@@ -35,8 +35,8 @@ class PowerAgainstJammer(keras.Model):
 
 
 rng = np.random.default_rng(1)
-gains = rng.standard_normal((DRAWS, USERS, ANTENNAS + 1, 2)).view(complex)[..., 0] / np.sqrt(2)
-symbols = rng.choice(slp.constellation("qpsk").points, (DRAWS, USERS, LENGTH))
+gains = rng.standard_normal((BATCH, USERS, ANTENNAS + 1, 2)).view(complex)[..., 0] / np.sqrt(2)
+symbols = rng.choice(slp.constellation("qpsk").points, (BATCH, USERS, LENGTH))
 inputs = [a.astype(np.complex64) for a in (symbols, gains[..., 1:], gains[..., 0])]
 
 model = PowerAgainstJammer("pw-slp")

@@ -1,12 +1,14 @@
 """MkDocs hooks. The manual is written to be read in the repository; they make a site of it.
 
-The README becomes the front page, and each file or folder that a page links to gets a page too.
+Each notebook becomes a page with its stored output, and each file or folder that a page links to
+gets a page too. The navigation follows the folders, in the order in which index.md links to pages.
 """
 
 import json
 import posixpath
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +19,25 @@ from pygments.formatters import HtmlFormatter
 from pymdownx.slugs import slugify
 
 ROOT = Path(__file__).parents[2]
-OUTSIDE_DOCS = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+OUTSIDE_DOCS = {
+    "README.md": "overview.md",
+    "CONTRIBUTING.md": "contributing.md",
+    "CHANGELOG.md": "changelog.md",
+}
+SECTIONS = {
+    "tutorials": "Tutorials",
+    "how-to": "How-to guides",
+    "background": "Background",
+    "results": "Results",
+    "reference": "Reference",
+}
 PACKAGES = ("slp_blocks", "slp_blocks.sionna", "slp_blocks.keras", "slp_blocks.gnuradio")
 #: Users get these from functions, and never import them.
 RETURNED = ("Precoder", "Receiver", "Constellation")
-STYLE = """
-.wy-nav-content { max-width: 70em }
-.rst-content table.docutils td { white-space: normal }
-.rst-content dl dt { font-weight: normal }
-"""
 #: Code comes first, so that what looks like a link in it is left alone.
 _LINK = re.compile(r'```.*?```|`[^`\n]*`|(\]\(|src=")([^)"#:\s]+)(?=[)"#])', re.DOTALL)
+#: A page holds this comment where the API of a package belongs.
+_API = re.compile(r"<!-- API of (\S+) -->")
 
 log = get_plugin_logger("pages")
 
@@ -35,7 +45,7 @@ log = get_plugin_logger("pages")
 def _uri(path: str) -> str:
     """Where the file at ``path`` in the repository lies on the site."""
     if path.startswith("docs/") and (ROOT / path).is_file() and not path.startswith("docs/site/"):
-        return path.removeprefix("docs/")
+        return re.sub(r"\.ipynb$", ".md", path.removeprefix("docs/"))
     # MkDocs leaves out names that start with a dot.
     return OUTSIDE_DOCS.get(path, f"source/{path.lstrip('.')}.md")
 
@@ -61,16 +71,35 @@ def _fenced(code: str, language: str) -> str:
     return f"````{language}\n{code.rstrip()}\n````"
 
 
+def _output(output: dict[str, Any]) -> str:
+    data = output.get("data", {"text/plain": output.get("text", "")})
+    if "image/png" in data:
+        picture = "".join("".join(data["image/png"]).split())
+        return f'<img alt="The plot that the code draws" src="data:image/png;base64,{picture}">'
+    return _fenced("".join(data["text/plain"]), "{.text .output}")
+
+
+def _notebook(text: str, name: str) -> str:
+    parts = []
+    for cell in json.loads(text)["cells"]:
+        source = "".join(cell["source"])
+        parts.append(_fenced(source, "python") if cell["cell_type"] == "code" else source)
+        parts.extend(map(_output, cell.get("outputs", [])))
+    parts.append(f'<p><a href="{name}" download>Download this notebook</a></p>')
+    return "\n\n".join(parts)
+
+
 def _markdown(path: str) -> str:
     file = ROOT / path
     if file.is_dir():
-        names = sorted(child.name for child in file.iterdir() if child.name != "__pycache__")
+        names = sorted(child.name for child in file.iterdir() if child.name[0] not in "._")
         return f"# {path}\n\n" + "".join(f"- [`{name}`]({file.name}/{name})\n" for name in names)
     text = file.read_text(encoding="utf-8", errors="replace")
     if file.suffix == ".ipynb":
-        cells = [(cell["cell_type"], "".join(cell["source"])) for cell in json.loads(text)["cells"]]
-        return "\n\n".join(_fenced(cell, "py") if kind == "code" else cell for kind, cell in cells)
-    return text if file.suffix == ".md" else f"# {path}\n\n{_fenced(text, file.suffix[1:])}"
+        return _notebook(text, file.name)
+    if file.suffix == ".md":
+        return _API.sub(lambda match: _api(match[1]), text)
+    return f"# {path}\n\n{_fenced(text, file.suffix[1:])}"
 
 
 def _definitions(module: griffe.Module, name: str) -> Iterator[str]:
@@ -81,42 +110,56 @@ def _definitions(module: griffe.Module, name: str) -> Iterator[str]:
             yield from _definitions(child, name)
 
 
-def _reference() -> str:
-    root = griffe.load("slp_blocks", search_paths=[ROOT], allow_inspection=False)
-    lines = ["# Reference"]
-    for package in PACKAGES:
-        module = root.modules_collection[package]
-        lines.append(f"## `{package}`")
-        for name in (*module.exports, *(RETURNED if module is root else ())):
-            if name in module.imports:
-                lines.append(f"::: {module.imports[name]}")
-            else:  # Loaded on first use, or only returned.
-                lines.append(f"::: {next(_definitions(module, name))}")
+@cache
+def _package() -> griffe.Module:
+    return griffe.load("slp_blocks", search_paths=[ROOT], allow_inspection=False)
+
+
+def _api(package: str) -> str:
+    module, lines = _package().modules_collection[package], []
+    for name in (*module.exports, *(RETURNED if module is _package() else ())):
+        if name in module.imports:
+            lines.append(f"::: {module.imports[name]}")
+        else:  # Loaded on first use, or only returned.
+            lines.append(f"::: {next(_definitions(module, name))}")
     return "\n\n".join(line for line in lines if "__version__" not in line)
+
+
+def _pages(folder: str) -> list[str]:
+    """Those that index.md links to come first, in its order."""
+    index = (ROOT / "docs/index.md").read_text(encoding="utf-8")
+    contents = index[index.index("\n## ") :]  # The opening text links to pages in any order.
+    found = sorted(
+        path.relative_to(ROOT / "docs").as_posix()
+        for path in (ROOT / "docs" / folder).iterdir()
+        if path.suffix in (".md", ".ipynb")
+    )
+    found.sort(key=lambda page: f"{contents}]({page})".index(f"]({page})"))
+    return [f"docs/{page}" for page in found]
 
 
 def on_config(config: Any) -> None:
     config.mdx_configs.setdefault("toc", {})["slugify"] = slugify(case="lower")  # As on GitHub.
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    # In the order of the README's table. Pages that it lacks come last.
-    listed = re.findall(r"^\| \[.*?\]\(docs/([^)#]+\.md)\)", readme, re.MULTILINE)
-    others = sorted(str(page.relative_to(ROOT / "docs")) for page in ROOT.glob("docs/**/*.md"))
-    manual = dict.fromkeys([*listed, *others])
-    config.nav = [{"Overview": "index.md"}, *manual, "reference.md", "contributing.md"]
+    others = [_uri(page) for page in _pages(".") if page != "docs/index.md"]
+    config.nav = [
+        {"Home": "index.md"},
+        {"Overview": "overview.md"},
+        *others,
+        *({title: [*map(_uri, _pages(folder))]} for folder, title in SECTIONS.items()),
+        {"Project": ["changelog.md", "contributing.md"]},
+    ]
 
 
 def on_files(files: Files, config: Any) -> None:
-    def add(uri: str, content: str) -> None:
-        if old := files.get_file_from_path(uri):
-            files.remove(old)
-        files.append(File.generated(config, uri, content=content))
-
-    waiting = [*OUTSIDE_DOCS, *(f"docs/{file.src_uri}" for file in files.documentation_pages())]
+    waiting = [page for folder in (".", *SECTIONS) for page in _pages(folder)]
     done = set()
     while waiting:
         path = waiting.pop()
-        if path not in done and _uri(path).endswith(".md"):
+        if path not in done and (uri := _uri(path)).endswith(".md"):
             done.add(path)
-            add(_uri(path), _relinked(_markdown(path), path, waiting))
-    add("reference.md", _reference())
-    add("style.css", STYLE + HtmlFormatter().get_style_defs(".highlight"))
+            if old := files.get_file_from_path(uri):
+                files.remove(old)
+            content = _relinked(_markdown(path), path, waiting)
+            files.append(File.generated(config, uri, content=content))
+    colours = HtmlFormatter().get_style_defs(".highlight")
+    files.append(File.generated(config, "site/code.css", content=colours))

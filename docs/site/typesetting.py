@@ -1,0 +1,32 @@
+"""MkDocs hooks that turn TeX into MathML, which a browser shows without a script or a network."""
+
+import html
+import re
+from importlib.metadata import files as installed_files
+from typing import Any
+
+from latex2mathml.converter import convert
+from mkdocs.plugins import get_plugin_logger
+from mkdocs.structure.files import File, Files
+
+#: As pymdownx.arithmatex marks a formula: a span within a line, and a div on its own.
+_FORMULA = re.compile(r'(<(span|div) class="arithmatex">)\\[(\[](.*?)\\[)\]](?=</\2>)', re.DOTALL)
+
+log = get_plugin_logger("typesetting")
+
+
+def on_files(files: Files, config: Any) -> None:
+    """Adds a font for mathematics. Many systems have none, and then no bracket or root grows."""
+    (font,) = (f for f in installed_files("ziamath") if f.name.startswith("STIXTwoMath"))
+    files.append(File.generated(config, "site/math.ttf", abs_src_path=str(font.locate())))
+
+
+def on_page_content(content: str, page: Any, **_: Any) -> str:
+    def typeset(match: re.Match[str]) -> str:
+        opening, tag, tex = match.groups()
+        mathml = convert(html.unescape(tex), display="block" if tag == "div" else "inline")
+        if unknown := re.findall(r"\\[a-zA-Z]+", mathml):
+            log.warning(f"{page.file.src_uri} uses {unknown[0]}, which cannot be typeset.")
+        return opening + mathml
+
+    return _FORMULA.sub(typeset, content)
