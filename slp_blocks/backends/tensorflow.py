@@ -7,10 +7,18 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
-from tensorflow.python.saved_model.save_context import in_save_context
 
 from . import numpy as host
 from .bridge import Routine
+
+try:  # TensorFlow has no public way to ask.
+    from tensorflow.python.saved_model.save_context import in_save_context
+except ImportError:
+
+    def in_save_context() -> builtins.bool:
+        """Then saving refuses a graph that calls back into Python, and names the remedy."""
+        return False
+
 
 bool, int8, int64 = tf.bool, tf.int8, tf.int64
 float32, float64, complex64, complex128 = tf.float32, tf.float64, tf.complex64, tf.complex128

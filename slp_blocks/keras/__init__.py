@@ -3,8 +3,9 @@
 Import this module before ``keras.saving.load_model``, so that Keras knows the layers.
 """
 
-from .air import Channel, ImproperJammer
-from .air import JammerCovariance as JammerCovariance
+from .channel import Channel
+from .jammer import ImproperJammer
+from .jammer import JammerCovariance as JammerCovariance
 from .modem import Demapper, Mapper
 from .precoder import Precoder
 from .receivers import Equalizer, Receiver

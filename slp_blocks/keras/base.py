@@ -1,5 +1,7 @@
 """What the layers share: precision, settings, randomness and symbolic shapes."""
 
+import inspect
+import warnings
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,7 +11,7 @@ from ..backends import Array
 from ..checks.arguments import complex_array
 from ..checks.variables import refuse_variable
 from . import rebuilding, variables
-from .framework import keras, xp
+from .framework import ON_TORCH, keras, xp
 
 #: The key under which a config describes the settings that are variables.
 _VARIABLES = "_variables"
@@ -29,6 +31,17 @@ def broadcast(*shapes: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(merged)
 
 
+def _is_array(value: Any) -> bool:
+    return value is None or hasattr(value, "shape")
+
+
+def _unrounded(value: Any) -> Any:
+    """NumPy input as a tensor of its own precision, where Keras would choose float32."""
+    if isinstance(value, (np.ndarray, np.generic)) and value.dtype.kind in "biufc":
+        return keras.ops.convert_to_tensor(xp.asarray(value), value.dtype.name)
+    return value
+
+
 class Layer(keras.layers.Layer):
     """Works in double precision if its ``dtype`` is float64, else in single.
 
@@ -38,23 +51,49 @@ class Layer(keras.layers.Layer):
     trainable: bool
 
     def __init__(self, settings: dict[str, Any], **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        # Keras would round NumPy input to float32, and refuse a plain number for ``no``.
-        self._convert_input_args, self._allow_non_tensor_positional_args = False, True
+        super().__init__(**kwargs | {"autocast": False})  # A float64 covariance must stay one.
         double = self.compute_dtype == "float64"
         self._real = "float64" if double else "float32"
         self._complex = "complex128" if double else "complex64"
         self.dtype_policy = self._real  # A mixed policy would round the variables to 16 bits.
         # In a dict of the layer's own, Keras would replace lists by its wrappers.
-        self._given = SimpleNamespace()
+        self._given, self._parameters_of = SimpleNamespace(), SimpleNamespace()
+        self._input_names = tuple(inspect.signature(self.call).parameters)
         self._followed: dict[str, Any] = {}
         self._maybe_format_1 = False
         self._take(settings)
         self.built = True
+        if ON_TORCH:
+            self.register_load_state_dict_post_hook(Layer._adopt_loaded_parameters)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        # Keras takes a plain number, such as ``no``, only by keyword.
+        plain = [at for at, value in enumerate(args) if not _is_array(value)]
+        if plain and len(args) <= len(self._input_names):
+            named = zip(self._input_names[plain[0] :], args[plain[0] :], strict=False)
+            args, kwargs = args[: plain[0]], dict(**dict(named), **kwargs)
+        kwargs = {name: _unrounded(value) for name, value in kwargs.items()}
+        return super().__call__(*[_unrounded(value) for value in args], **kwargs)
 
     @property
     def _settings(self) -> dict[str, Any]:
         return vars(self._given)
+
+    def _current(self) -> dict[str, Any]:
+        """The settings, with the tensors that torch has put in place of their parameters."""
+        return self._settings | self._replaced()
+
+    def _replaced(self) -> dict[str, Any]:
+        """``functional_call`` and ``load_state_dict(assign=True)`` pass Keras's variables by."""
+        first = vars(self._parameters_of)
+        now = {name: self.torch_params[self._settings[name].path] for name in first}
+        return {name: value for name, value in now.items() if value is not first[name]}
+
+    def _adopt_loaded_parameters(self, _: Any) -> None:
+        """Writes them into the variables, which are what Keras trains and saves."""
+        for name, value in self._replaced().items():
+            self._settings[name].assign(value.detach())
+            self.torch_params[self._settings[name].path] = vars(self._parameters_of)[name]
 
     def _take(self, settings: dict[str, Any]) -> None:
         for name, value in settings.items():
@@ -63,7 +102,16 @@ class Layer(keras.layers.Layer):
                 self._followed[name] = value
         if not self.trainable:
             self.trainable = False  # Passes it on to the variables.
-        self._post_build()  # Makes them parameters, whose gradients torch clears at each step.
+        if ON_TORCH:
+            self._register_parameters()
+
+    def _register_parameters(self) -> None:
+        """As parameters, the variables get their gradients cleared by torch at each step."""
+        self.named_parameters()  # Makes ``torch_params``.
+        self.torch_params.update({v.path: v.value for v in self.variables})
+        for name, variable in self._followed.items():
+            if self.torch_params[variable.path] is variable.value:  # Two may have one name.
+                vars(self._parameters_of)[name] = variable.value
 
     def _signal(self, name: str, value: Array) -> Array:
         return xp.astype(complex_array(xp, name, value), getattr(xp, self._complex))
@@ -85,12 +133,15 @@ class Layer(keras.layers.Layer):
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Layer":
-        config, shared = dict(config), rebuilding.shared_variables()
+        config = dict(config)
         described = config.pop(_VARIABLES, {})
+        shared = rebuilding.shared_variables() if described else {}
         for name, description in described.items():
-            if description["id"] not in shared:
-                shared[description["id"]] = variables.rebuild(config[name], description)
-            config[name] = variable = shared[description["id"]]
+            # Two checkpoints of one model have the same ids, but other values.
+            key = description["id"], repr(config[name])
+            if key not in shared:
+                shared[key] = variables.rebuild(config[name], description)
+            config[name] = variable = shared[key]
             variable.trainable = description["trainable"]  # An earlier layer may have frozen it.
         layer = cls(**config)
         layer._maybe_format_1 = not described
@@ -120,6 +171,13 @@ class Layer(keras.layers.Layer):
         if not found:
             return False
         models = rebuilding.models_being_loaded()
+        if not models:
+            warnings.warn(
+                f"Under Keras {keras.__version__}, slp_blocks cannot find the model that holds "
+                f"{self.name!r}, so its variables may be neither shared nor known to the "
+                f"optimiser. {rebuilding.REMEDY}",
+                stacklevel=2,
+            )
         for layer in self._sharers([layer for model in models for layer in _graph(model)]):
             layer._follow(found)
         for model in models:
@@ -147,7 +205,7 @@ class RandomLayer(Layer):
         refuse_variable("seed", seed, "Give a whole number.")
         super().__init__({**settings, "seed": seed}, **kwargs)
         self.seed_generator = keras.random.SeedGenerator(seed)
-        if keras.backend.backend() == "tensorflow":
+        if not ON_TORCH:
             self._seed_state = self.seed_generator.state.value  # For tf.saved_model.save to find.
 
     def _normal(self, shape: tuple[Any, ...]) -> Array:

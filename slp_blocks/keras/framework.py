@@ -2,7 +2,6 @@
 
 try:
     import keras
-    from keras.src.backend.common.symbolic_scope import in_symbolic_scope
 except ImportError as error:
     raise ImportError(
         f"slp_blocks.keras needs Keras 3 and a backend ({error}). Install slp-blocks with its "
@@ -19,6 +18,13 @@ else:
         "Set KERAS_BACKEND to tensorflow or torch."
     )
 
-__all__ = ["in_symbolic_scope", "keras", "register", "xp"]
+__all__ = ["ON_TORCH", "in_symbolic_scope", "keras", "register", "xp"]
 
+ON_TORCH = keras.backend.backend() == "torch"
 register = keras.saving.register_keras_serializable("slp_blocks")
+
+
+def in_symbolic_scope() -> bool:
+    """Whether Keras is calling a layer only to learn the shapes of its outputs."""
+    with keras.SymbolicScope() as inner:
+        return inner.original_scope is not None

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..backends import Array
 from ..checks.errors import choose
-from ..checks.variables import refuse_variable, tensor_of
+from ..checks.variables import refuse_variable
 from ..modulation.constellations import constellation as find_constellation
 from ..modulation.llr import METHODS
 from .base import Layer
@@ -13,7 +13,31 @@ from .framework import keras, register, xp
 
 @register
 class Mapper(Layer):
-    """Bits [..., n * bits_per_symbol] to symbols [..., n]."""
+    """Maps bits to Gray-labelled symbols of unit mean power.
+
+    Call it with ``bits`` [..., n * bits_per_symbol], each 0 or 1, most significant first.
+
+    Parameters
+    ----------
+    constellation : str or Constellation
+        A name such as ``"qpsk"``. See :func:`slp_blocks.constellation`.
+    **kwargs
+        Keras's ``name``, ``dtype`` and ``trainable``.
+
+    Returns
+    -------
+    s : [..., n], complex
+
+    References
+    ----------
+    3GPP TS 38.211, section 5.1, for the labels of QPSK and QAM.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> keras.ops.convert_to_numpy(Mapper("bpsk")(np.array([0, 1]))).real.tolist()
+    [1.0, -1.0]
+    """
 
     def __init__(self, constellation: str, **kwargs: Any) -> None:
         points = find_constellation(constellation)
@@ -30,7 +54,38 @@ class Mapper(Layer):
 
 @register
 class Demapper(Layer):
-    """``(y, no_eff)`` to LLRs log P(1) / P(0) [..., n * bits_per_symbol], or to bits."""
+    """Computes the bits' log-likelihood ratios (LLRs), in circular or improper Gaussian noise.
+
+    Call it as ``(y, no_eff)``, with the equalised symbols ``y`` [..., n]. ``no_eff`` is the complex
+    noise variance, a scalar or [..., n or 1]. With two more axes than ``y``, [..., n or 1, 2, 2],
+    it is the real covariance of the noise's (Re, Im), and is never rounded to float32.
+
+    Parameters
+    ----------
+    constellation : str or Constellation
+        A name such as ``"qpsk"``. See :func:`slp_blocks.constellation`.
+    method : {"app", "maxlog"}
+        Whether to sum over the points, or to keep only the likeliest for each value of a bit.
+    hard_out : bool
+        Whether to return bits in place of LLRs.
+    **kwargs
+        Keras's ``name``, ``dtype`` and ``trainable``.
+
+    Returns
+    -------
+    llr : [..., n * bits_per_symbol]
+        log P(1) / P(0).
+
+    References
+    ----------
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034, equation (6), for the covariance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> keras.ops.convert_to_numpy(Demapper("bpsk")(np.array([1.0, -0.5]), 0.5)).tolist()
+    [-8.0, 4.0]
+    """
 
     def __init__(
         self, constellation: str, method: str = "app", hard_out: bool = False, **kwargs: Any
@@ -43,7 +98,7 @@ class Demapper(Layer):
         self._points = points
 
     def call(self, y: Array, no_eff: Array) -> Array:
-        llr = self._points.llr(self._signal("y", y), tensor_of(no_eff), self._settings["method"])
+        llr = self._points.llr(self._signal("y", y), no_eff, self._settings["method"])
         return xp.astype(llr > 0, llr.dtype) if self._settings["hard_out"] else llr
 
     def compute_output_spec(self, y: Any, no_eff: Any) -> Any:

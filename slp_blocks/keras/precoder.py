@@ -4,31 +4,99 @@ from typing import Any
 
 from ..backends import Array
 from ..catalog.registry import find
-from ..checks.variables import is_tensor, tensor_of
-from ..precoding.precoder import Precoded, precoder
+from ..checks.errors import letters
+from ..checks.variables import is_tensor
+from ..modulation.constellations import Constellation
+from ..precoding.configured import ConfiguredDesign
+from ..precoding.inputs import Inputs
+from ..precoding.problem import Precoded
 from ..precoding.settings import FOLLOWED
 from .base import Layer, broadcast, shape_of
-from .framework import in_symbolic_scope, keras, register, xp
+from .framework import ON_TORCH, in_symbolic_scope, keras, register, xp
 
 
 @register
 class Precoder(Layer):
-    """``(s, h, no, jam=None, csi_error=None)`` to ``x``, ``rx``, ``no_eff`` and ``feasible``.
+    """Computes the transmit signal of a design, as a Keras layer.
 
-    The arguments are those of :func:`slp_blocks.precoder`, and those of a Keras layer. A ``power``,
-    ``margin`` or ``confidence`` that is a variable becomes a weight of the layer.
+    Call it as ``(s, h, no, jam=None, csi_error=None)``, for K users and M antennas:
+
+    - ``s`` [..., K, T] or [..., K] holds the symbols, and ``h`` [..., K, M] the channel.
+    - ``no`` is the white noise's variance, and ``csi_error`` that of the error in each entry of
+      ``h``. Each is a scalar or [..., K].
+    - ``jam`` [..., K, 2, 2] is the real covariance of the jamming at each user.
+
+    An argument that is None counts as not given. :func:`slp_blocks.precoder` has the defaults.
+    A ``power``, ``margin`` or ``confidence`` that is a variable becomes a weight of the layer.
+
+    Parameters
+    ----------
+    design : str
+        One of :func:`slp_blocks.designs`, such as ``"pw-slp"``, ``"pw-blp"`` or ``"rzf"``.
+    constellation : str or Constellation
+        The users' constellation, such as ``"qpsk"``.
+    power : float, optional
+        The transmit power, summed over the antennas. It is linear, not in dB.
+    margin : float, [K] or [K, 2], optional
+        The distance that each noise-free signal keeps from its decision boundaries.
+    confidence : float or [K], optional
+        The probability of the noise ellipse that must fit inside the decision region as well.
+    target_ser : float, optional
+        A bound on each user's symbol error rate, in place of ``confidence``.
+    n_div : int, optional
+        For ``robust-slp``, the number of jammer directions in the paper's Algorithm 2.
+    solver : {"auto", "kernel", "tensor", "cvxpy"}, optional
+        What solves a symbol-level design's quadratic programme.
+    no_eff : {"variance", "covariance"}, optional
+        The form of the result's ``no_eff``. A covariance has two more axes of size 2.
+    **arguments
+        The arguments of a plug-in, and Keras's ``name``, ``dtype`` and ``trainable``.
+
+    Returns
+    -------
+    Precoded
+        The transmit signal ``x`` [..., M, T], the users' matrices ``rx`` [..., K, 2, 2], the noise
+        after them ``no_eff`` [..., K, 1] or [..., K, 1, 2, 2], and ``feasible`` [..., T].
+
+    References
+    ----------
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> precoder = Precoder("zf", "bpsk", power=4.0, no_eff="covariance")
+    >>> out = precoder(np.ones((1, 5)), np.eye(1), 1.0)
+    >>> round(float(abs(out.x[0, 0])), 3), tuple(out.no_eff.shape)
+    (2.0, (1, 1, 2, 2))
     """
 
-    def __init__(self, design: str, constellation: str, **arguments: Any) -> None:
+    def __init__(
+        self,
+        design: str,
+        constellation: str | Constellation,
+        *,
+        power: Array | None = None,
+        margin: Array | None = None,
+        confidence: Array | None = None,
+        target_ser: float | None = None,
+        n_div: int | None = None,
+        solver: str | None = None,
+        no_eff: str | None = None,
+        **arguments: Any,
+    ) -> None:
         kwargs = {k: arguments.pop(k) for k in ("name", "dtype", "trainable") if k in arguments}
-        core = precoder(design, constellation, **arguments)
-        names = {"design": core.design, "constellation": core.constellation.name}
-        super().__init__({**names, **arguments}, **kwargs)
-        self._precoder = precoder(**self._settings) if self._followed else core
-        self._plug_in = find(core.design).function is not None
-        in_python = self._plug_in or arguments.get("solver") in ("kernel", "cvxpy")
+        arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
+        arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
+        core = ConfiguredDesign(design, constellation, **arguments)
+        names = {"design": core.design.name, "constellation": core.constellation.name}
+        super().__init__({**names, **core.arguments}, **kwargs)
+        self._configured = ConfiguredDesign(**self._settings) if self._followed else core
+        self._plug_in = core.design.function is not None
+        own = no_eff is None or "no_eff" in core.design.extra
+        self._covariance = not own and letters(str(no_eff)) == "covariance"
         # Keras would choose XLA by itself on a GPU.
-        self.supports_jit = not (in_python and keras.backend.backend() == "tensorflow")
+        self.supports_jit = ON_TORCH or not (self._plug_in or solver in ("kernel", "cvxpy"))
 
     def _stored(self, value: Any) -> Any:
         if self._plug_in and not is_tensor(value):  # Its function must get an array back as such.
@@ -46,7 +114,7 @@ class Precoder(Layer):
 
     def _follow(self, found: dict[str, Any]) -> None:
         self._take({name: value for name, value in found.items() if name in FOLLOWED})
-        self._precoder = precoder(**self._settings)
+        self._configured = ConfiguredDesign(**self._settings)
 
     def call(
         self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
@@ -55,7 +123,8 @@ class Precoder(Layer):
             # On torch, Keras finds a model's shapes by calling it with ones, which are no symbols.
             specs = self.compute_output_spec(s, h, no, jam, csi_error)
             return Precoded(*[keras.ops.ones(spec.shape, spec.dtype) for spec in specs])
-        return self._precoder(self._signal("s", s), *map(tensor_of, (h, no, jam, csi_error)))
+        inputs = Inputs(self._signal("s", s), h, no, jam, csi_error)
+        return self._configured.precode(inputs, self._replaced())
 
     def compute_output_spec(
         self, s: Any, h: Any, no: Any, jam: Any = None, csi_error: Any = None
@@ -63,9 +132,10 @@ class Precoder(Layer):
         users, antennas = h.shape[-2:]
         batch = broadcast(h.shape[:-2], *map(shape_of, (s, no, jam, csi_error)))
         time = tuple(s.shape[len(h.shape) - 1 :])
+        matrix = (2, 2) if self._covariance else ()
         return Precoded(
             keras.KerasTensor((*batch, antennas, *time), self._complex),
             keras.KerasTensor((*batch, users, 2, 2), self._real),
-            keras.KerasTensor((*batch, users, *[1] * len(time)), self._real),
+            keras.KerasTensor((*batch, users, *[1] * len(time), *matrix), self._real),
             keras.KerasTensor((*batch, *time), "bool"),
         )

@@ -2,9 +2,10 @@
 
 from .blocks import Equalizer, Precoder, constellation
 from .demapper import Demapper
-from .jammers import ImproperJammer, TimeDomainJammer, estimate_jammer
+from .jammers import ImproperJammer
 from .ofdm import OFDMPrecoder
 from .receivers import OFDMReceiver, Receiver
+from .time_jammer import TimeDomainJammer, estimate_jammer
 
 __all__ = [
     "Demapper",

@@ -51,8 +51,7 @@ class Demapper(Block):
 
     References
     ----------
-    P. J. Schreier and L. L. Scharf, *Statistical Signal Processing of Complex-Valued Data*,
-    Cambridge University Press, 2010, chapter 2, for the improper Gaussian density.
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034, equation (6), for the covariance.
 
     Examples
     --------

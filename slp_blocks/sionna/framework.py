@@ -1,6 +1,7 @@
 """Finds Sionna, and holds the little that differs between version 1 and version 2."""
 
 import importlib.util
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -23,13 +24,15 @@ try:
 
     ON_TORCH = VERSION.startswith("2.")
     if ON_TORCH:
+        import torch
+
         from ..backends import torch as xp
     else:
         from ..backends import tensorflow as xp  # type: ignore[no-redef]
 except ImportError as error:
     raise ImportError(f"slp_blocks.sionna cannot use this Sionna: {error}. {_REMEDY}") from error
 
-__all__ = ["as_written", "call_unrounded", "normal", "phy", "xp"]
+__all__ = ["as_written", "call_unrounded", "normal", "phy", "warn", "xp"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,10 +50,17 @@ def call_unrounded(block: Any, *inputs: Any) -> Any:
     """Calls ``block`` without Sionna's cast of the ``inputs`` to the block's precision."""
     if not ON_TORCH:
         return block.call(*inputs)
-    import torch
-
     placed = [x.to(block.device) if isinstance(x, torch.Tensor) else x for x in inputs]
     return torch.nn.Module.__call__(block, *placed)  # With the module's hooks.
+
+
+def warn(message: str) -> None:
+    """For what the shapes alone show. Compiled code warns while it is traced."""
+    warnings.warn(message, stacklevel=3)
+
+
+if ON_TORCH:  # The compiler then calls it, where it would refuse to trace it.
+    warn = torch.compiler.assume_constant_result(warn)
 
 
 def normal(block: Any, shape: tuple[Any, ...]) -> Array:

@@ -3,33 +3,88 @@
 from typing import Any
 
 from ..backends import Array
+from ..catalog.registry import find
 from ..ofdm.transmitter.precoder import GridPrecoder
 from ..precoding.problem import Precoded
 from .blocks import DesignBlock
 from .framework import as_written
 from .layout import Layout
+from .subcarriers import Subcarriers
 
 
 class OFDMPrecoder(DesignBlock):
     """Precodes a resource grid, like Sionna's ``RZFPrecoder``. Each receive antenna is a user.
 
-    Called as ``(x, h, no, jam=None, csi_error=None)``, with ``RX`` standing for the shape of the
+    Call it as ``(x, h, no, jam=None, csi_error=None)``. Here RX stands for the shape of the
     received grid, [batch, num_rx, num_rx_ant, num_ofdm_symbols, fft_size]:
 
-    - ``x`` [batch, num_tx, num_streams_per_tx, num_ofdm_symbols, fft_size]
-    - ``h`` [batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]
-    - ``no`` and ``csi_error``: the first n axes of RX, as for Sionna's channels
-    - ``jam``: the first n axes of RX, then [2, 2]; or all five, then the [4, 4] of a
-      ``TimeDomainJammer``. With that, a ``quiet-`` design sends on mirror pairs.
+    - ``x`` is [batch, num_tx, num_streams_per_tx, num_ofdm_symbols, fft_size].
+    - ``h`` is [batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]. What it
+      holds on null subcarriers is ignored.
+    - ``no`` and ``csi_error`` have the first n axes of RX, as for Sionna's channels.
+    - ``jam`` has the first n axes of RX and then [2, 2], or all five and then the [4, 4] of a
+      :class:`TimeDomainJammer`.
 
-    Where the symbol axis of all but ``x`` has size 1, each subcarrier is set up only once.
+    Where the symbol axis of all but ``x`` has size 1, each subcarrier is set up only once. An
+    argument that is None counts as not given. :func:`slp_blocks.precoder` has the defaults.
 
-    It returns ``x`` [batch, num_tx, num_tx_ant, num_ofdm_symbols, fft_size], ``rx`` RX + [2, 2]
-    (for mirror pairs [2, 4]), ``no_eff`` RX, and ``feasible`` [batch, num_tx, num_ofdm_symbols,
-    fft_size]. ``power`` is the mean over a grid's effective subcarriers, pilots included.
+    Parameters
+    ----------
+    resource_grid : sionna.phy.ofdm.ResourceGrid
+        The resource grid, with its pilots.
+    stream_management : sionna.phy.mimo.StreamManagement
+        Which transmitter serves which receiver. Each receive antenna gets one stream.
+    design : str
+        One of :func:`slp_blocks.designs`, such as ``"pw-slp"``, ``"pw-blp"`` or ``"rzf"``.
+    constellation : str or Constellation
+        The users' constellation, such as ``"qpsk"``.
+    power : float, optional
+        The transmit power, summed over the antennas. It is linear, and is the mean over a grid's
+        effective subcarriers, pilots included.
+    margin : float, [K] or [K, 2], optional
+        The distance that each noise-free signal keeps from its decision boundaries.
+    confidence : float or [K], optional
+        The probability of the noise ellipse that must fit inside the decision region as well.
+    target_ser : float, optional
+        A bound on each user's symbol error rate, in place of ``confidence``.
+    n_div : int, optional
+        For ``robust-slp``, the number of jammer directions in the paper's Algorithm 2.
+    solver : {"auto", "kernel", "tensor", "cvxpy"}, optional
+        What solves a symbol-level design's quadratic programme.
+    no_eff : {"variance", "covariance"}, optional
+        The form of the result's ``no_eff``. A covariance has two more axes of size 2.
+    pilots : {"exact", "precoded"}
+        Exact pilots arrive as they were sent after ``rx``, at any cost. Precoded ones pass through
+        the design's regularised filter, at about their share of the power. That choice also raises
+        the level of users far above their noise, which changes ``x``.
+    mirror_pairs : bool, optional
+        Whether a ``quiet-`` design sends on mirror pairs. By default it does if ``jam`` ends in
+        [4, 4]. Other designs refuse True.
+    precision : {"single", "double"}, optional
+        By default, Sionna's ``config.precision``.
+    **arguments
+        The arguments of a plug-in and, under Sionna 2, ``device``.
 
-    ``pilots="precoded"`` sends pilots through the design's regularised filter, at about their share
-    of the power. With ``"exact"`` they arrive as they were sent after ``rx``, at any cost.
+    Returns
+    -------
+    Precoded
+        ``x`` is [batch, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]. ``rx`` is RX + [2, 2], or
+        RX + [2, 4] for mirror pairs. ``no_eff`` is RX, or as a covariance RX + [2, 2]. ``feasible``
+        is [batch, num_tx, num_ofdm_symbols, fft_size].
+
+    References
+    ----------
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034, on each resource element.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sionna import phy
+    >>> grid = phy.ofdm.ResourceGrid(14, 12, 15e3, num_streams_per_tx=2)
+    >>> streams = phy.mimo.StreamManagement(np.ones((2, 1), int), 2)
+    >>> x, h = np.ones((1, 1, 2, 14, 12)), phy.utils.complex_normal([1, 2, 1, 1, 4, 1, 12])
+    >>> tuple(OFDMPrecoder(grid, streams, "rzf", "bpsk", power=10.0)(x, h, 1.0).x.shape)
+    (1, 1, 4, 14, 12)
     """
 
     def __init__(
@@ -37,21 +92,38 @@ class OFDMPrecoder(DesignBlock):
         resource_grid: Any,
         stream_management: Any,
         design: str,
-        constellation: str,
+        constellation: Any,
         *,
+        power: Array | None = None,
+        margin: Array | None = None,
+        confidence: Array | None = None,
+        target_ser: float | None = None,
+        n_div: int | None = None,
+        solver: str | None = None,
+        no_eff: str | None = None,
         pilots: str = "exact",
+        mirror_pairs: bool | None = None,
         precision: str | None = None,
         **arguments: Any,
     ) -> None:
+        arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
+        arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
+        if "mirror_pairs" in find(design).extra:  # A plug-in keeps its own argument of that name.
+            arguments["mirror_pairs"], mirror_pairs = mirror_pairs, None
         super().__init__(design, constellation, precision=precision, **arguments)
         self._layout = Layout("OFDMPrecoder", resource_grid, stream_management)
-        self._grid = GridPrecoder(self._configured, self._layout.grid, pilots)
+        self._grid = GridPrecoder(self._configured, self._layout.grid, pilots, mirror_pairs)
+        self._subcarriers = Subcarriers.of(resource_grid)
 
     @as_written
     def call(
         self, x: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
     ) -> Precoded:
         layout, x, h = self._layout, self._complex("x", x), self._complex("h", h)
+        for name, values, axis in (
+            ("x", x, 4), ("h", h, 6), ("no", no, 4), ("jam", jam, 4), ("csi_error", csi_error, 4)
+        ):  # fmt: skip
+            self._subcarriers.refuse_effective(name, values, axis, 2 * (name == "jam"))
         layout.check("x", x, (None, *layout.sent), exact=5)
         out = self._grid(
             x,
@@ -59,5 +131,6 @@ class OFDMPrecoder(DesignBlock):
             layout.variance("no", no, x),
             layout.jam(jam, x),
             layout.variance("csi_error", csi_error, x),
+            self._current(),
         )
         return out._replace(rx=layout.by_receiver(out.rx), no_eff=layout.by_receiver(out.no_eff))
