@@ -42,18 +42,18 @@ from numpy import arctan2 as atan2
 from numpy import bool_ as bool
 from numpy import concatenate as concat
 from numpy import transpose as permute_dims
-from numpy.linalg import solve
+from numpy.linalg import eigh, solve
 
 from .bridge import Routine
 
 __all__ = [
     "abs", "all", "any", "arange", "argmax", "asarray", "astype", "atan2", "bool", "broadcast_to",
-    "call", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos", "erfc", "exp",
-    "fft", "float32", "float64", "floor", "histogram", "host_available", "imag", "int8", "int64",
-    "is_complex", "is_eager", "isfinite", "log", "matrix_transpose", "max", "mean", "notify",
-    "ones_like", "permute_dims", "pinv", "real", "reshape", "shape", "sin", "solve", "sort", "sqrt",
-    "stack", "stop_gradient", "sum", "take", "take_along_axis", "to_numpy", "when", "where",
-    "while_loop", "zeros_like",
+    "call", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos", "eigh", "erfc",
+    "exp", "fft", "float32", "float64", "floor", "histogram", "host_available", "imag", "int8",
+    "int64", "is_complex", "is_eager", "isfinite", "log", "matrix_transpose", "max", "mean",
+    "notify", "ones_like", "permute_dims", "pinv", "real", "reshape", "shape", "sin", "solve",
+    "sort", "sqrt", "stack", "stop_gradient", "sum", "take", "take_along_axis", "to_numpy", "when",
+    "where", "while_loop", "zeros_like",
 ]  # fmt: skip
 
 

@@ -40,7 +40,7 @@ from torch import (
 )
 from torch import conj_physical as conj
 from torch.fft import fft
-from torch.linalg import solve
+from torch.linalg import eigh, solve
 
 from . import numpy as host
 from .bridge import ROUTINES, Routine
