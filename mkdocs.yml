@@ -17,7 +17,7 @@ theme:
   name: readthedocs
   highlightjs: false  # It would come from the network. Pygments colours the code instead.
   navigation_depth: 2
-extra_css: [site/style.css, site/code.css]
+extra_css: [site/style.css, code.css]
 markdown_extensions:
   - def_list
   - pymdownx.arithmatex: {generic: true}

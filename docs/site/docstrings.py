@@ -13,6 +13,8 @@ _DISPLAYED_MATH = re.compile(r"^( *)\.\. math::(.*(?:\n*\n\1 +\S.*)*)", re.MULTI
 _CITATION = re.compile(r"^\.\. (\[\w+\])|(\[\w+\])_", re.MULTILINE)
 _HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _DEFINITION = re.compile(r"^(\S.*)\n {4}(?=\S)", re.MULTILINE)
+#: Griffe would read "[K, M], complex" as a tuple, and put it in brackets.
+_SHAPE = re.compile(r"^(\S.* : .*\]), ", re.MULTILINE)
 _DOCTEST = re.compile(r"(^>>> .*(?:\n.+)*)", re.MULTILINE)
 #: Griffe lays these sections out. It leaves the others as text.
 _PARSED = ("Parameters", "Other Parameters", "Returns", "Raises", "Warns", "Attributes", "Examples")
@@ -35,7 +37,8 @@ def as_markdown(text: str) -> str:
     summary, *sections = _HEADING.split(_CITATION.sub(lambda m: m[1] or m[2], text))
     parts = [_free_text(summary)]
     for name, body in zip(sections[::2], sections[1::2], strict=True):
-        parts.append(f"{name}\n{'-' * len(name)}\n{body if name in _PARSED else _free_text(body)}")
+        body = _SHAPE.sub(r"\1 ", body) if name in _PARSED else _free_text(body)
+        parts.append(f"{name}\n{'-' * len(name)}\n{body}")
     return "".join(parts)
 
 

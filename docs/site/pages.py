@@ -162,4 +162,4 @@ def on_files(files: Files, config: Any) -> None:
             content = _relinked(_markdown(path), path, waiting)
             files.append(File.generated(config, uri, content=content))
     colours = HtmlFormatter().get_style_defs(".highlight")
-    files.append(File.generated(config, "site/code.css", content=colours))
+    files.append(File.generated(config, "code.css", content=colours))

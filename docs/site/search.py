@@ -7,14 +7,16 @@ from typing import Any
 #: On a site that is opened from the disk, a browser neither starts a web worker from a file nor
 #: lets it read one. So the worker, its library and the index all come as strings.
 FROM_DISK = """if (location.protocol === "file:") {
-  const address = text => URL.createObjectURL(new Blob([text]));
   const worker = `${SOURCES.lunr}
     importScripts = () => {};
-    XMLHttpRequest = class extends XMLHttpRequest {
-      open(method) { super.open(method, "${address(SOURCES.index)}") }
+    XMLHttpRequest = class extends EventTarget {
+      responseText = ${JSON.stringify(SOURCES.index)};
+      open() {}
+      send() { this.dispatchEvent(new Event("load")) }
     };
     ${SOURCES.worker}`;
-  window.Worker = class extends Worker { constructor() { super(address(worker)) } };
+  const address = URL.createObjectURL(new Blob([worker]));
+  window.Worker = class extends Worker { constructor() { super(address) } };
 }
 """
 

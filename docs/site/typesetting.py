@@ -11,6 +11,8 @@ from mkdocs.structure.files import File, Files
 
 #: As pymdownx.arithmatex marks a formula: a span within a line, and a div on its own.
 _FORMULA = re.compile(r'(<(span|div) class="arithmatex">)\\[(\[](.*?)\\[)\]](?=</\2>)', re.DOTALL)
+#: A bar without \left or \right. A browser would stretch it to the height of the whole formula.
+_BAR = re.compile(r'<mo(?: fence="false"| stretchy="false")*>(&#x0(?:2016|007C);)</mo>')
 
 log = get_plugin_logger("typesetting")
 
@@ -18,7 +20,7 @@ log = get_plugin_logger("typesetting")
 def on_files(files: Files, config: Any) -> None:
     """Adds a font for mathematics. Many systems have none, and then no bracket or root grows."""
     (font,) = (f for f in installed_files("ziamath") if f.name.startswith("STIXTwoMath"))
-    files.append(File.generated(config, "site/math.ttf", abs_src_path=str(font.locate())))
+    files.append(File.generated(config, "math.ttf", abs_src_path=str(font.locate())))
 
 
 def on_page_content(content: str, page: Any, **_: Any) -> str:
@@ -27,6 +29,6 @@ def on_page_content(content: str, page: Any, **_: Any) -> str:
         mathml = convert(html.unescape(tex), display="block" if tag == "div" else "inline")
         if unknown := re.findall(r"\\[a-zA-Z]+", mathml):
             log.warning(f"{page.file.src_uri} uses {unknown[0]}, which cannot be typeset.")
-        return opening + mathml
+        return opening + _BAR.sub(r'<mo stretchy="false" lspace="0" rspace="0">\1</mo>', mathml)
 
     return _FORMULA.sub(typeset, content)

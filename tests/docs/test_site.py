@@ -37,6 +37,8 @@ def test_the_site(tmp_path):
     assert 'href="background/new.html"' in html["index.html"]
     assert "<msqrt>" in html["background/new.html"]
     assert "data:image/png" in html["tutorials/2-from-sionna.html"]
+    styles = re.findall(r'stylesheet" href="(.*?)"', html["index.html"])
+    assert [name for name in (*styles, "math.ttf") if not (site / name).is_file()] == []
     from_the_network = r'<(?:script|link|img)[^>]*(?:src|href)="(?:https?:)?//'
     assert [page for page, text in html.items() if re.search(from_the_network, text)] == []
 
@@ -45,5 +47,5 @@ def test_the_site(tmp_path):
     documented = set(re.findall(r'<h2 id="[\w.]+\.(\w+)"', api))
     assert documented >= {*slp.__all__, "OFDMPrecoder", "Demapper", "csi"} - {"__version__"}
     assert "transmit power" in api
-    assert "Precoded.no_eff" in api
+    assert "<code>no_eff</code>" in api
     assert re.findall(r":func:|:class:|:math:|\.\. math", api) == []
