@@ -14,7 +14,7 @@ _CITATION = re.compile(r"^\.\. (\[\w+\])|(\[\w+\])_", re.MULTILINE)
 _HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _DEFINITION = re.compile(r"^(\S.*)\n {4}(?=\S)", re.MULTILINE)
 #: Griffe would read "[K, M], complex" as a tuple, and put it in brackets.
-_SHAPE = re.compile(r"^(\S.* : .*\]), ", re.MULTILINE)
+_SHAPE = re.compile(r"^(\S.* : .*\]), (?!optional)", re.MULTILINE)
 _DOCTEST = re.compile(r"(^>>> .*(?:\n.+)*)", re.MULTILINE)
 #: Griffe lays these sections out. It leaves the others as text.
 _PARSED = ("Parameters", "Other Parameters", "Returns", "Raises", "Warns", "Attributes", "Examples")
