@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from ...catalog.registry import check_name, find, register
 from .fingerprint import digest
 
-__all__ = ["design", "fingerprint", "load", "register", "running"]
+__all__ = ["design", "fingerprint", "load", "running"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,19 +22,42 @@ _BEFORE_RUN: dict[str, str] = {}
 def design(name: str) -> Callable[[Function], Function]:
     """Makes a NumPy function the design ``name``, wherever a design is taken by name.
 
-    It is called with ``s`` [B, K, T], ``h`` [B, K, M], ``no`` [B, K], ``jam`` [B, K, 2, 2] and the
-    constellation. Its keyword-only parameters are the design's arguments. It returns:
+    Write the function as ``f(s, h, no, jam, constellation, *, power)``. It is called with the
+    symbols ``s`` [B, K, T], the channel ``h`` [B, K, M], the noise variance ``no`` [B, K], the
+    jamming's covariance ``jam`` [B, K, 2, 2] and the constellation, for B coherence blocks of T
+    vectors. Its keyword-only parameters are the design's arguments.
+
+    Parameters
+    ----------
+    name : str
+        Letters, digits and hyphens. Declaring a name again replaces the function, and the name of
+        a built-in design is refused.
+
+    Returns
+    -------
+    decorator
+        It registers the function, and returns it unchanged.
+
+    Notes
+    -----
+    The function returns one of these:
 
     ``x`` [B, M, T]
-        ``rx`` is then the gain that makes the noise-free ``h @ x`` an unbiased estimate of ``s``
-        over the block, and ``no_eff`` includes the distortion that is left.
+        ``rx`` then undoes the gain with which a user's own symbol arrives, for each channel, and
+        ``no_eff`` includes the interference and distortion that are left. If ``x`` is a matrix
+        times ``s``, both are exact, as for the built-in linear designs. On blocks of fewer than 64
+        vectors the function is called once more, with random symbols, so that ``rx`` does not
+        depend on the data.
     ``(x, rx)``
         ``no_eff`` is then that of the noise after ``rx`` [B, K, 2, 2].
     a :class:`Precoded`
         It is passed on.
 
-    Declaring a name again replaces the function. A built-in name is refused.
+    On a resource grid, each subcarrier is one channel. The function acts on subcarriers there,
+    and not on time samples, so it cannot model a converter or an amplifier.
 
+    Examples
+    --------
     >>> import numpy as np, slp_blocks as slp
     >>> @slp.design("inverse")
     ... def inverse(s, h, no, jam, constellation, *, gain=1.0):
