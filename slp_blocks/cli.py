@@ -7,6 +7,7 @@ import signal
 import sys
 import tempfile
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -116,7 +117,7 @@ def _run(args: argparse.Namespace) -> int:
 def _plot(args: argparse.Namespace) -> int:
     from .simulation.report import plots
 
-    kind, results = choose("--format", args.format, ("png", "pdf", "svg")), load_results(args.dir)
+    kind, results = choose("--format", args.format, outputs.PLOT_FORMATS), load_results(args.dir)
     if chosen := {axis: value for axis, value in (("x", args.x), ("y", args.y)) if value}:
         results.flowgraph["plot"] = [chosen]
     print(*plots.save(args.dir, results.flowgraph, results.rows, kind), sep="\n")
@@ -201,10 +202,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _one_line(message: Warning | str, *_: Any, **__: Any) -> str:
+    """A warning without the place in our code, which is of no use at the command line."""
+    return f"slp-blocks: warning: {message}\n"
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # How SLURM ends a job.
+        warnings.formatwarning = _one_line
         for stream in (sys.stdout, sys.stderr):  # A label may not fit the terminal's encoding.
             getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
     try:

@@ -1,12 +1,16 @@
 """Runs flowgraphs as a user does."""
 
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import pytest
+
+from slp_blocks import simulate
 from slp_blocks.cli import main
 
 SMALL = """
@@ -127,3 +131,37 @@ def said(run, timeout):
     """The lines of its stderr, but for those that a slow machine adds about progress."""
     lines = run.communicate(timeout=timeout)[1].splitlines()
     return [line for line in lines if not line.endswith("% done")]
+
+
+RELEASED = Path(__file__).parent / "data/checkpoints-344638c"
+
+
+def released_run(name, folder):
+    """Copies a run of the commit 344638c into ``folder``, and returns its flowgraph."""
+    shutil.copytree(RELEASED / name, folder, dirs_exist_ok=True)
+    graph = json.loads((folder / "checkpoint.json").read_text())["flowgraph"]
+    if "path" in graph["channel"]:
+        graph["channel"]["path"] = RELEASED / graph["channel"]["path"]
+    return graph
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*") if path.is_file()}
+
+
+def assert_continues(name, folder, **overrides):
+    """The released counts, and further draws on top of them, are those of a new run."""
+    graph = released_run(name, folder)
+    continued, new = [
+        simulate(graph, out=out, overrides={"blocks": 5, **overrides}, engine="numpy").rows
+        for out in (folder, None)
+    ]
+    assert all(row["bit_errors"] for row in new)
+    assert continued == [pytest.approx(row) for row in new]
+
+
+def assert_is_refused(name, folder, reason):
+    graph, before = released_run(name, folder), contents(folder)
+    with pytest.raises(ValueError, match=f"earlier release.*{reason}.*Choose another --out"):
+        simulate(graph, out=folder)
+    assert contents(folder) == before

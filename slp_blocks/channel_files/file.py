@@ -125,24 +125,36 @@ def load_channels(
     normalize: str = "none",
     skip_invalid: bool = False,
 ) -> Array:
-    """Channels [draws, users, antennas], complex128, from MATLAB, HDF5, NetCDF or NumPy files.
+    """Reads channel realisations ("draws") from a MATLAB, HDF5, NetCDF or NumPy file.
 
-    ``variable``
-        The array: a name, a path such as ``"sim.H"``, or a pair ``["re", "im"]``. Optional where
-        the file holds one array. A cell or struct array of equally shaped matrices is one array,
-        with the cell's axes first, less those of size 1.
-    ``axes``
+    Parameters
+    ----------
+    path : path
+        The file. Its format is told from its content.
+    variable : str or pair of str, optional
+        The array: a name, a path such as ``"sim.H"``, or a pair ``["re", "im"]``. It is not needed
+        where the file holds one array. A cell or struct array of equally shaped matrices is one
+        array, with the cell's axes first, less those of size 1.
+    axes : list of str, optional
         Each stored axis as ``"draw"``, ``"user"`` or ``"antenna"``, by default in that order.
         Several may be ``"draw"``. A ``"subcarrier"`` axis becomes the result's fourth, and
-        ``"part"`` holds the real and the imaginary part. For MATLAB files, in the order that
-        MATLAB's ``size`` shows.
-    ``users``, ``antennas``
+        ``"part"`` holds the real and the imaginary part. For MATLAB files, give them in the order
+        that MATLAB's ``size`` shows.
+    users, antennas : int, optional
         Keep only the first so many.
-    ``normalize``
-        Unit mean gain for each ``"user"`` in each draw, or for each ``"draw"``.
-    ``skip_invalid``
-        Drop draws with NaN or infinity. Otherwise they are an error.
+    normalize : {"none", "user", "draw"}
+        Scale to a mean |h|² of 1 for each user in each draw, or for each draw as a whole. Every
+        stored subcarrier counts here. A flowgraph's ``normalize`` leaves out the null subcarriers.
+    skip_invalid : bool
+        Whether to drop draws with NaN or infinity. Otherwise they are an error.
 
+    Returns
+    -------
+    h : [draws, users, antennas] or [draws, users, antennas, subcarriers], complex128
+        The channel, so that the users receive ``h @ x``.
+
+    Examples
+    --------
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     np.save(f"{folder}/h.npy", np.ones((4, 3, 100), complex))

@@ -1,6 +1,7 @@
 """A stored array as a sequence of channel draws, read a few at a time."""
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -32,6 +33,20 @@ def _boxes(shape: Sequence[int], start: int, stop: int) -> Iterator[Box]:
         for rest in _boxes(shape[1:], offset, end):
             yield (slice(index, index + max(rows, 1)), *rest)
         start = (index + rows) * inner if rows else index * inner + end
+
+
+def normalized(h: Array, normalize: str, used: Array = None) -> Array:
+    """``h`` [draws, users, ...] at unit mean gain over the ``used`` subcarriers, its last axis."""
+    if normalize == "none":
+        return h
+    over = tuple(range(2 if normalize == "user" else 1, h.ndim))
+    counted = h if used is None else h.take(used, axis=-1)
+    gain = np.mean(np.abs(counted) ** 2, axis=over, keepdims=True)
+    return h / np.sqrt(np.where(gain > 0, gain, 1))
+
+
+def _listed(subcarriers: Array) -> str:
+    return ", ".join(map(str, subcarriers[:16])) + ", ..." * (len(subcarriers) > 16) + " (from 0)"
 
 
 def _first(name: str, wanted: Any, available: int, limit: int, holder: str) -> int:
@@ -82,21 +97,60 @@ class ChannelSource(ABC):
         self._piece = max(1, PIECE // math.prod(self.shape))
         # For each invalid draw, the number of valid ones before it.
         self._gaps = np.zeros(0, np.int64)
+        self._used: Array = None
+        #: After :meth:`check`: whether the draws would differ if null subcarriers counted.
+        self.nulls_would_matter = False
 
     @abstractmethod
     def digest(self) -> str:
         """The SHA-256 by which a checkpoint knows these channels again."""
 
+    def keep_subcarriers(self, used: Array) -> None:
+        """Leaves out the null subcarriers, where measured channels hold zeros, noise or NaN."""
+        if len(used) != self.subcarriers:
+            self._used, self.nulls_would_matter = used, self._normalize != "none"
+
+    def _on_used(self, h: Array) -> Array:
+        return h if self._used is None else h.take(self._used, axis=-1)
+
+    def _check_empty(self, is_empty: Array, any_is_valid: bool) -> None:
+        """For each subcarrier, whether all draws hold 0 or NaN there, as on a guard carrier."""
+        if self.subcarriers is None or is_empty.all() or not is_empty.any():
+            return
+        where = _listed(self._on_used(np.arange(self.subcarriers))[is_empty])
+        remedy = (
+            "If they are null subcarriers, cut them out, or name them in a flowgraph's "
+            "ofdm.guard_carriers and ofdm.dc_null."
+        )
+        if not any_is_valid:
+            raise ValueError(
+                f"Every draw in {self.name} holds NaN or infinity, and none has a gain on the "
+                f"subcarriers {where}. {remedy}"
+            )
+        if self._normalize != "none":
+            warnings.warn(
+                f"normalize = {self._normalize!r} counts the subcarriers {where} of {self.name}, "
+                f"which are 0 in every draw. {remedy}",
+                stacklevel=4,
+            )
+
     def check(self, skip_invalid: bool) -> None:
         """Reads everything once, to refuse or to drop the draws with NaN or infinity."""
         if not isinstance(skip_invalid, (bool, np.bool_)):
             raise ValueError(f"skip_invalid = {skip_invalid!r} must be true or false.")
-        total, invalid = math.prod(self._draw_shape), []
+        total, invalid, has_gain = math.prod(self._draw_shape), [], np.False_
         for start in range(0, total, self._piece):
-            h = self._fetch(start, min(start + self._piece, total))
-            is_valid = np.isfinite(h).reshape(len(h), -1).all(axis=1)
+            stored = self._fetch(start, min(start + self._piece, total))
+            h = self._on_used(stored)
+            is_finite = np.isfinite(h)
+            is_valid = is_finite.reshape(len(h), -1).all(axis=1)
             invalid.append(start + np.flatnonzero(~is_valid))
+            if self.subcarriers:
+                has_gain = has_gain | (is_finite & (h != 0)).any(axis=(0, 1, 2))
+            if self._used is not None and not np.isfinite(stored[is_valid]).all():
+                self.nulls_would_matter = True
         bad = np.concatenate(invalid)
+        self._check_empty(~has_gain, any_is_valid=len(bad) < total)
         if len(bad) == total or (len(bad) and not skip_invalid):
             remedy = "." if len(bad) == total else ", or set skip_invalid to drop them."
             raise ValueError(
@@ -120,23 +174,17 @@ class ChannelSource(ABC):
         h = np.concatenate(pieces, dtype=np.complex128)
         if (unwritten := self._stored.unwritten) is not None:
             is_unwritten = h == (complex(unwritten, unwritten) if self._has_parts else unwritten)
-            h[is_unwritten.all(axis=tuple(range(2, h.ndim)))] = np.nan
+            h[self._on_used(is_unwritten).all(axis=tuple(range(2, h.ndim)))] = np.nan
         return h
-
-    def _normalized(self, h: Array) -> Array:
-        if self._normalize == "none":
-            return h
-        over = tuple(range(2 if self._normalize == "user" else 1, h.ndim))
-        gain = np.mean(np.abs(h) ** 2, axis=over, keepdims=True)
-        return h / np.sqrt(np.where(gain > 0, gain, 1))
 
     def read(self, start: int, stop: int) -> Array:
         """Valid draws ``start`` to ``stop``, which begin again after the last one."""
         index, repeats = np.unique(np.arange(start, stop) % self.draws, return_inverse=True)
         index += np.searchsorted(self._gaps, index, side="right")
-        h = np.empty((len(index), *self.shape), np.complex128)
+        shape = self.shape if self._used is None else (*self.shape[:2], len(self._used))
+        h = np.empty((len(index), *shape), np.complex128)
         edges = np.flatnonzero((np.diff(index // self._piece) != 0) | (np.diff(index) > 64)) + 1
         for first, run in zip([0, *edges], np.split(index, edges), strict=True):
             part = self._fetch(int(run[0]), int(run[-1]) + 1)[run - run[0]]
-            h[first : first + len(run)] = self._normalized(part)
+            h[first : first + len(run)] = normalized(self._on_used(part), self._normalize)
         return h if (start, stop) == (0, self.draws) else h[repeats]

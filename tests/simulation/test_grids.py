@@ -13,6 +13,7 @@ from tests.flows import command, refusal
 GAPS = {"fft_size": 16, "symbols": 6, "guard_carriers": [2, 1], "dc_null": True}
 GAPS |= {"pilot_symbols": [1]}
 USED = [2, 3, 4, 5, 6, 7, 9, 10, 11, 12, 13, 14]
+ONLY_DC = {"fft_size": 3, "cyclic_prefix": 0, "guard_carriers": [1, 1], "pilot_symbols": []}
 QUIET = {"design": "quiet-blp", "modulation": "4pam"}
 
 
@@ -169,3 +170,38 @@ def test_a_flat_link_refuses_the_keys_of_ofdm(change, tmp_path, capsys):
     line = refusal(capsys, command(tmp_path, GRID.replace("[ofdm]", ""), "--set", change))
     assert change.partition("=")[0] in line
     assert "[ofdm]" in line
+
+
+@pytest.mark.parametrize("estimation", [{}, {"silent_samples": 200}])
+@pytest.mark.parametrize("domain", ["time", "frequency"])
+def test_the_quiet_axis_lies_across_the_jammers_angle(estimation, domain):
+    """What the link is told of the angle must be what the jammer sends."""
+    jammer = {"power_db": 20, "gains": "unit", "angle_deg": 30, "domain": domain}
+    link = {"channel": {"model": "awgn", "users": 1}, "jammer": jammer, "blocks": 100}
+    link |= {"ofdm": {"fft_size": 17, "pilot_symbols": []}, "estimation": estimation}
+    found = ber({"design": "quiet-blp", "modulation": "bpsk", "power": 1}, **link)
+    assert found == pytest.approx(stats.norm.sf(np.sqrt(2)), rel=0.1)
+
+
+@pytest.mark.parametrize("domain", ["time", "frequency"])
+def test_the_jammers_angle_turns_anticlockwise(domain):
+    """A plug-in sees ``jam`` on DC, which is its own mirror. Its long axis lies at 30°."""
+    seen = []
+    slp.design("looking")(lambda s, h, no, jam, constellation: seen.append(jam) or s)
+    jammer = {"power": 4, "gains": "unit", "angle_deg": 30, "domain": domain}
+    link = {"channel": {"model": "awgn", "users": 1}, "jammer": jammer, "blocks": 1}
+    simulate({"design": "looking"}, ofdm=ONLY_DC, **link)
+    np.testing.assert_allclose(seen[0][0, 0], [[3, 3**0.5], [3**0.5, 1]], atol=1e-9)
+
+
+def test_an_estimate_has_aged_by_the_offset_that_is_not_followed():
+    """Between the middles of the silent symbols and the grid, the jammer turns onwards."""
+    offset, silent, symbols, seen = 0.002, 20, 14, []
+    slp.design("looking")(lambda s, h, no, jam, constellation: seen.append(jam) or s)
+    jammer = {"power": 1e6, "gains": "unit", "frequency_offset": offset}
+    link = {"channel": {"model": "awgn", "users": 1}, "jammer": jammer, "blocks": 50}
+    link["estimation"] = {"silent_samples": silent, "offset_known": False}
+    simulate({"design": "looking"}, ofdm=ONLY_DC, **link)
+    (xx, xy), (_, yy) = seen[0].mean(axis=(0, 1))
+    expected = -2 * np.pi * offset * (silent + symbols) / 2
+    assert np.arctan2(2 * xy, xx - yy) / 2 == pytest.approx(expected, rel=0.15)

@@ -1,5 +1,7 @@
 """Flowgraphs over Sionna's 3GPP models, against Sionna's own blocks and theory."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import special
@@ -8,9 +10,11 @@ import slp_blocks as slp
 from slp_blocks.simulation.flowgraph.ofdm import Ofdm
 from slp_blocks.simulation.flowgraph.propagation import Channel
 from slp_blocks.simulation.link.draws import Draws
+from tests.flows import assert_continues, assert_is_refused
 from tests.sionna.modes import sionna, tensor, to_numpy
 
 pytestmark = pytest.mark.sionna
+MAJOR = sionna.__version__[0]
 GRID = Ofdm(12, 14, 15e3, 0, (0, 0), False, ())
 
 
@@ -21,8 +25,9 @@ def tr38901():
     return tr38901
 
 
-def channel(model, users=2, antennas=2, speed=0.0, path_loss=False):
-    return Channel(model, users, antennas, 1, 1e-6, 3.5e9, speed, path_loss)
+def channel(model, users=2, antennas=2, speed=0.0, path_loss=False, version="16.1"):
+    normalize = "none" if path_loss else "user"
+    return Channel(model, users, antennas, 1, 1e-6, 3.5e9, speed, path_loss, normalize, version)
 
 
 def by_hand(design, modulation, power_db, grids):
@@ -100,3 +105,51 @@ def test_cdl_gives_each_user_its_own_direction(tr38901):
     assert np.abs(steps).mean() > 0.85
     assert steps.mean() == pytest.approx(special.j0(np.pi), abs=0.2)
     assert np.abs(steps.mean(axis=1)).mean() < 0.7
+
+
+def test_a_sionna_that_ignores_the_bearings_is_refused(tr38901, monkeypatch):
+    cdl = tr38901._cdl
+    monkeypatch.setattr(tr38901, "_cdl", lambda model, bearings: cdl(model, 0 * bearings))
+    with pytest.raises(ValueError, match="all users would share one direction"):
+        tr38901._require_bearings.__wrapped__()
+
+
+def test_one_antenna_fades_unless_it_is_normalized():
+    link = {"blocks": 96, "precoder": {"design": "rzf", "power": 2}}
+    link["ofdm"] = {"fft_size": 64, "guard_carriers": [0, 63], "pilot_symbols": []}
+    link["channel"] = {"model": "tdl-a", "users": 1, "delay_spread_ns": 3000}
+    scaled, fading = [
+        slp.simulate(link, overrides=changes, engine="numpy").rows[0]
+        for changes in ({}, {"channel.normalize": "none"})
+    ]
+    # The guard carriers do not count, so the one subcarrier left has a gain of 1.
+    assert scaled["ber_low"] < special.ndtr(-np.sqrt(2)) < scaled["ber_high"] < fading["ber_low"]
+    assert fading["ber_low"] < (1 - np.sqrt(1 / 2)) / 2 < fading["ber_high"]
+
+
+def test_walls_are_those_of_the_low_loss_model(tr38901, monkeypatch):
+    """Table 7.4.3-2 has 12.7 dB at 3.5 GHz, where Table 7.4.3-3 has 20 dB."""
+    cell, indoors = tr38901._cell, []
+    monkeypatch.setattr(tr38901, "_cell", lambda *a: indoors.append(cell(*a)) or indoors[-1])
+    gains, _ = tr38901.paths(1, channel("umi", 16, 1, path_loss=True), GRID, 0)
+    ((model, inside),) = indoors
+    loss_db = -10 * np.log10(np.sum(abs(gains) ** 2, axis=(2, 3, 4)))
+    outside_db = to_numpy(model._scenario.basic_pathloss)[:, 0]
+    # Users are 12.5 m indoors on average, at 0.5 dB for each. Other losses are common.
+    excess_db = loss_db - outside_db
+    assert excess_db[inside].mean() - excess_db[~inside].mean() == pytest.approx(18.95, abs=2.5)
+
+
+def test_the_release_of_the_standard_is_chosen_and_recorded(tmp_path):
+    assert_continues(f"tdl-sionna-{MAJOR}", tmp_path / "tdl")
+    assert_is_refused(f"tdl-with-nulls-sionna-{MAJOR}", tmp_path / "nulls", "normalize")
+    later = {"channel.spec_version": 19.2}
+    if MAJOR == "1":
+        assert_continues("uma-sionna-1", tmp_path)
+        with pytest.raises(ValueError, match=r"'19\.2' needs Sionna 2\.2"):
+            slp.simulate("ofdm", overrides=later)
+    else:
+        assert_is_refused("uma-sionna-2", tmp_path, "spec_version")
+        assert_continues("uma-sionna-2", tmp_path, **later)
+    recorded = json.loads((tmp_path / "results.json").read_text())["flowgraph"]["channel"]
+    assert recorded["spec_version"] == {"1": "16.1", "2": "19.2"}[MAJOR]

@@ -91,18 +91,19 @@ class LoadedFlowgraph(NamedTuple):
     graph: Table  #: resolved, and fit for JSON
     home: Path  #: what its paths are relative to
     h: Any  #: the channels of ``model = "array"``, else None
+    shipped: str | None  #: its name, if it comes with the package
 
 
-def _read(source: Any) -> tuple[Table, Path]:
+def _read(source: Any) -> tuple[Table, Path | None]:
     if isinstance(source, Mapping):
-        return plain("", source), Path()
+        return plain("", source), None
     if not isinstance(source, (str, os.PathLike)):
         raise ValueError(
             f"flowgraph = {source!r:.60} must be a path, the name of a shipped flowgraph, or a "
             "dict shaped like the TOML."
         )
     path = text.locate(os.fspath(source))
-    return text.read(path), path.parent
+    return text.read(path), path
 
 
 def _check_array(model: str, h: Any) -> None:
@@ -119,7 +120,7 @@ def _check_array(model: str, h: Any) -> None:
 
 def load(source: Any, overrides: Any = None) -> LoadedFlowgraph:
     """The flowgraph of a path, a shipped name or a dict, after the ``overrides``."""
-    raw, home = _read(source)
+    raw, file = _read(source)
     changes = {} if overrides is None else assignments(overrides)
     in_python = isinstance(source, Mapping) and isinstance(raw.get("channel"), dict)
     h = changes.pop("channel.h", raw["channel"].pop("h", None) if in_python else None)
@@ -127,6 +128,8 @@ def load(source: Any, overrides: Any = None) -> LoadedFlowgraph:
     for path, value in changes.items():
         _set(graph, path, value)
     graph = schema.normalize(graph)
+    if graph["channel"]["model"] in schema.SIONNA_MODELS:  # So that the results record it.
+        graph["channel"].setdefault("spec_version", schema.SPEC_VERSIONS[0])
     _check_array(graph["channel"]["model"], h)
     if not graph["precoder"]:
         raise ValueError(
@@ -144,7 +147,8 @@ def load(source: Any, overrides: Any = None) -> LoadedFlowgraph:
             f"sweep has {size:,} points, over the limit of {limits.SWEEP_POINTS:,}. Shorten its "
             "lists, or split the run."
         )
-    return LoadedFlowgraph(graph, home, h)
+    home = file.parent if file else Path()
+    return LoadedFlowgraph(graph, home, h, file.stem if file and home == text.SHIPPED else None)
 
 
 def points(graph: Table) -> Iterator[tuple[Table, Table]]:

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 from ...channel_files import ChannelSource
 from .keys import Table, linear, required
 from .ofdm import Ofdm
-from .schema import CDL, CELLS, FILE_KEYS, SIONNA_MODELS, STORED, TDL
+from .schema import CDL, CELLS, FILE_KEYS, SIONNA_MODELS, SPEC_VERSIONS, STORED, TDL
 
 #: For each key of some models only: those models, and their name in a message.
 _MODEL_KEYS = {
     **dict.fromkeys(FILE_KEYS, (STORED, "'file'")),
+    "normalize": ((*STORED, *SIONNA_MODELS), "'file', 'tdl-a' to 'cdl-e', 'umi' or 'uma'"),
+    "spec_version": (SIONNA_MODELS, "'tdl-a' to 'cdl-e', 'umi' or 'uma'"),
     "taps": (("rayleigh",), "'rayleigh'"),
     "delay_spread_ns": ((*TDL, *CDL), "'tdl-a' to 'cdl-e'"),
     "carrier_ghz": (SIONNA_MODELS, "'tdl-a' to 'cdl-e', 'umi' or 'uma'"),
@@ -19,7 +21,8 @@ _MODEL_KEYS = {
     "path_loss": (CELLS, "'umi' or 'uma'"),
 }
 #: Values that ask for nothing, and so suit every link.
-_NEUTRAL = {"taps": 1, "speed": 0, "path_loss": False, "frequency_offset": 0}
+_NEUTRAL: dict[str, Any] = {"taps": 1, "speed": 0, "path_loss": False, "frequency_offset": 0}
+_NEUTRAL |= {"normalize": "none", "spec_version": SPEC_VERSIONS[0]}
 
 
 class Channel(NamedTuple):
@@ -31,6 +34,8 @@ class Channel(NamedTuple):
     carrier: float  #: Hz
     speed: float  #: m/s
     path_loss: bool
+    normalize: str  #: of a 3GPP model. A file's is applied as it is read.
+    spec_version: str
 
     @property
     def from_sionna(self) -> bool:
@@ -116,6 +121,8 @@ def channel(table: Table, source: ChannelSource | None, grid: Ofdm | None) -> Ch
         carrier=1e9 * table.get("carrier_ghz", 3.5),
         speed=table.get("speed", 0.0),
         path_loss=table.get("path_loss", False),
+        normalize=table.get("normalize", "none" if table.get("path_loss") else "user"),
+        spec_version=table.get("spec_version", SPEC_VERSIONS[0]),
     )
 
 

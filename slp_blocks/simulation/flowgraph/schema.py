@@ -6,7 +6,7 @@ from ...catalog.designs import Design
 from ...catalog.registry import DESIGNS, designs, find
 from ...channel_files.source import NORMALIZATIONS
 from ...checks import limits
-from ...checks.errors import suggest
+from ...checks.errors import choose, suggest
 from ...modulation.constellations import NAMES
 from ...solvers import SOLVERS
 from .arguments import RECEIVER_KEYS
@@ -32,6 +32,13 @@ from .keys import (
 TDL, CDL = [tuple(f"{kind}-{letter}" for letter in "abcde") for kind in ("tdl", "cdl")]
 CELLS, STORED = ("umi", "uma"), ("file", "array")
 SIONNA_MODELS = (*TDL, *CDL, *CELLS)
+#: The releases of TR 38.901. The first is the default, since every Sionna has it.
+SPEC_VERSIONS = ("16.1", "19.2")
+
+
+def _spec_version(name: str, value: Any) -> str:
+    """Without quotes, as on a command line, it arrives as a number."""
+    return choose(name, str(value) if isinstance(value, float) else value, SPEC_VERSIONS)
 
 
 def _design(name: str, value: Any) -> str:
@@ -86,6 +93,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "carrier_ghz": between(0.5, 100, "GHz"),
         "speed": between(0, 1000, "m/s"),
         "path_loss": FLAG,
+        "spec_version": Key(_spec_version),
     },
     "ofdm": {
         "fft_size": whole(2, limits.FFT_SIZE, 72),

@@ -119,5 +119,9 @@ def check(job: Job) -> None:
     """Raises now what only an engine or a trial of the job's draws can refuse."""
     scenario = job.scenario
     engines.engine(job.engine, scenario.modulation, scenario.code)
+    if scenario.channel.from_sionna:
+        from . import tr38901
+
+        tr38901.check(scenario.channel)
     if scenario.learned and find(scenario.design).function is not None:
         simulate(job)  # Only its answer shows whether a plug-in whitens.

@@ -61,7 +61,9 @@ class SionnaModem:
         return llr.reshape(*y.shape[:-1], -1)
 
 
-def default_engine() -> str:
+def resolved(engine: str) -> str:
+    if engine != "auto":
+        return engine
     return "sionna" if importlib.util.find_spec("sionna") else "numpy"
 
 

@@ -1,6 +1,5 @@
 """Calls Sionna on NumPy arrays, under either major version. Importing this imports Sionna."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...backends import Array
+from .environment import environment_default, python_seed_kept, torch_seeds_kept
 
-os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
-from ...sionna.framework import ON_TORCH, phy, xp
+with environment_default("TF_CPP_MIN_LOG_LEVEL", "2"), python_seed_kept(), torch_seeds_kept():
+    from ...sionna.framework import ON_TORCH, VERSION, phy, xp
 
-__all__ = ["ON_TORCH", "in_pieces", "phy", "seeded", "xp"]
+__all__ = ["ON_TORCH", "VERSION", "in_pieces", "phy", "seeded", "xp"]
 
 #: Sionna has one generator for all threads.
 _GENERATOR = threading.Lock()

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...backends import Array
+from ...catalog.designs import Design
+from ...catalog.registry import find
 from ...modulation.constellations import constellation
 from ...ofdm.receiver.receiver import GridReceiver
 from ...ofdm.resource_grid import ResourceGrid
@@ -36,10 +38,16 @@ def layout(seed: int, ofdm: Ofdm, users: int) -> ResourceGrid:
 
 @lru_cache(maxsize=64)
 def _receiver(
-    design: str, modulation: str, seed: int, ofdm: Ofdm, users: int, output: str, pairs: bool | None
+    design: Design,
+    modulation: str,
+    seed: int,
+    ofdm: Ofdm,
+    users: int,
+    output: str,
+    pairs: bool | None,
 ) -> GridReceiver:
     """One for all chunks and points, since it prepares tables for its resource grid."""
-    return GridReceiver(design, modulation, layout(seed, ofdm, users), output, pairs)
+    return GridReceiver(design.name, modulation, layout(seed, ofdm, users), output, pairs)
 
 
 def _one_transmitter(values: Array) -> Array:
@@ -97,8 +105,9 @@ class GridLink:
 
     def learn(self, y: Array, no: Array, jam: Array, output: str) -> Any:
         scenario = self._scenario
+        design = find(scenario.design)._replace(function=None)  # A function may have no hash.
         receiver = _receiver(
-            scenario.design, scenario.modulation, scenario.seed, self._ofdm, scenario.users,
+            design, scenario.modulation, scenario.seed, self._ofdm, scenario.users,
             output, scenario.mirror_pairs,
         )  # fmt: skip
         found = receiver(y, _per_user(no), jam)

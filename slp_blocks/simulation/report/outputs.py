@@ -1,10 +1,14 @@
 """Which plots a flowgraph asks for. Checked before a run, and without loading matplotlib."""
 
+from pathlib import Path
+
 from ...checks.errors import choose
 from ..flowgraph.keys import Table
 from .columns import MEASURES, OPTIONAL, asked_for, require
 from .crossing import is_choice, varying
 from .record import CSV, JSON
+
+PLOT_FORMATS = ("png", "pdf", "svg")
 
 
 def checked(graph: Table, table: Table, prefix: str = "plot.") -> Table:
@@ -35,3 +39,10 @@ def plots(graph: Table) -> dict[str, Table]:
 def file_names(graph: Table) -> list[str]:
     """The files that a finished run leaves, beside its checkpoint."""
     return [CSV, JSON, *[f"{name}.png" for name in plots(graph)]]
+
+
+def redrawn(folder: Path, graph: Table) -> list[str]:
+    """The plots in ``folder`` that ``slp-blocks plot`` may have drawn of this flowgraph's run."""
+    patterns = [*plots(graph), *[f"{y}_vs_*" for y in (*MEASURES, *OPTIONAL)]]
+    found = [folder.glob(f"{name}.{kind}") for name in patterns for kind in PLOT_FORMATS]
+    return [path.name for paths in found for path in paths]

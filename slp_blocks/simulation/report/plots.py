@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ...checks.errors import printable
 from ..flowgraph.keys import Table
-from . import files, outputs
+from . import files, fonts, outputs
 from .columns import ERROR_RATES
 from .crossing import is_choice, shown, varying
 
@@ -56,7 +57,7 @@ class StyledFigure(Figure):
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         with rc_context(STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # We have named the label.
             super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
@@ -67,7 +68,7 @@ class StyledFigure(Figure):
 
 def _plain(texts: Any, contents: list[str]) -> None:
     for text, content in zip(texts, contents, strict=True):
-        text.set(text=printable(content), parse_math=False)
+        text.set(text=printable(content), parse_math=False, family=fonts.families(content))
 
 
 def _plotted(rows: list[Table], column: str) -> Any:
@@ -77,7 +78,7 @@ def _plotted(rows: list[Table], column: str) -> Any:
 
 
 @rc_context(STYLE)
-def figure(graph: Table, rows: list[Table], plot: Table) -> Figure:
+def _draw(graph: Table, rows: list[Table], plot: Table) -> Figure:
     x, y = plot["x"], plot["y"]
     swept = varying(graph)
     along = x if x in graph["sweep"] or x == "label" else next(iter(swept), "label")
@@ -134,11 +135,21 @@ def figure(graph: Table, rows: list[Table], plot: Table) -> Figure:
     return drawing
 
 
+def _users_text(rows: list[Table], plots: Iterable[Table]) -> list[str]:
+    return [*[row["label"] for row in rows], *[plot.get("title", "") for plot in plots]]
+
+
+def figure(graph: Table, rows: list[Table], plot: Table) -> Figure:
+    fonts.warn_of_boxes(_users_text(rows, [plot]))
+    return _draw(graph, rows, plot)
+
+
 def save(out: Path, graph: Table, rows: list[Table], kind: str = "png") -> list[Path]:
-    paths = []
-    for name, plot in outputs.plots(graph).items():
+    paths, plots = [], outputs.plots(graph)
+    fonts.warn_of_boxes(_users_text(rows, plots.values()))
+    for name, plot in plots.items():
         data = io.BytesIO()
-        figure(graph, rows, plot).savefig(data, format=kind)
+        _draw(graph, rows, plot).savefig(data, format=kind)
         paths.append(out / f"{name}.{kind}")
         files.write(paths[-1], data.getvalue())
     return paths

@@ -15,13 +15,14 @@ from ..._version import __version__
 from ...backends import Array
 from ...checks.errors import printable
 from ..link.chain import Job
+from ..link.environment import python_seed_kept
 from .processes import LocalWorkers
 
 try:
     import distributed
 
     from .pickling import pack
-    from .worker import needs, work
+    from .worker import needs, this_process, work
 except ImportError as error:
     raise ImportError(
         "Workers and schedulers need Dask. Install slp-blocks with its 'cluster' extra."
@@ -40,7 +41,7 @@ class _Call:
     """
 
     def __init__(self, jobs: list[Job], plug_ins: dict[str, bytes]) -> None:
-        self._parcel = pickle.dumps((jobs, plug_ins, needs(jobs, plug_ins)))
+        self._parcel = pickle.dumps((jobs, plug_ins, needs(jobs, plug_ins), this_process()))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return work, (__version__, self._parcel)
@@ -159,7 +160,7 @@ def connect(
     workers: int | None, scheduler: str | None, designs: Iterable[str]
 ) -> Iterator[Cluster]:
     plug_ins = {design: packed for design in designs if (packed := pack(design))}
-    with _hushed(), ExitStack() as stack:
+    with _hushed(), python_seed_kept(), ExitStack() as stack:
         address, local = (scheduler, None) if workers is None else _start_local(stack, workers)
         try:
             client = distributed.Client(address, timeout=CONNECT, set_as_default=False)

@@ -1,29 +1,17 @@
 """What a flowgraph names but does not hold, in the form in which a later run knows it again."""
 
-from contextlib import suppress
-from functools import cache
-from importlib import metadata
-
 import numpy as np
 
 from ...backends import Array
 from ...precoding.plugins.loading import fingerprint
 from ..flowgraph.keys import Table
+from ..link.environment import sionna_release
 from .rows import Row
-
-
-@cache
-def sionna_release() -> str:
-    """Such as "1.2". Releases may draw different 3GPP channels from one seed."""
-    for package in ("sionna-no-rt", "sionna"):
-        with suppress(metadata.PackageNotFoundError):
-            return ".".join(metadata.version(package).split(".")[:2])
-    return "none"
 
 
 def origins(rows: list[Row], h: Array) -> Table:
     """Checkpoints and results store it. ``h`` is the array of channels from memory, or None."""
-    sources = dict.fromkeys(row.file for row in rows if row.file is not None)
+    sources = dict.fromkeys(row.source for row in rows if row.source is not None)
     digests = {source.digest() for source in sources}
     if len(digests) > 1:
         raise ValueError("The channel file changed while it was being read. Run again.")

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
-from numba import cloudpickle as numbas_cloudpickle
 
 from ...catalog.registry import DESIGNS, find, register
 
@@ -62,10 +61,19 @@ def _neighbours(home: str) -> list[str]:
     return [name for name in candidates & set(sys.modules) if _folder(name) == folder]
 
 
+def _picklers() -> list[Any]:
+    """Numba pickles its functions with a private copy of cloudpickle.
+
+    Should that go, such functions travel by name, and a worker that lacks them says so.
+    """
+    copy = sys.modules.get("numba.cloudpickle")
+    return [cloudpickle, copy] if hasattr(copy, "register_pickle_by_value") else [cloudpickle]
+
+
 def _dumps(function: Function, by_value: list[str]) -> bytes:
     data = io.BytesIO()
     with ExitStack() as stack:
-        for library in (cloudpickle, numbas_cloudpickle):  # Numba pickles its functions itself.
+        for library in _picklers():
             others = {"slp_blocks", *library.list_registry_pickle_by_value()}
             for name in (set(by_value) - others) & set(sys.modules):
                 library.register_pickle_by_value(sys.modules[name])

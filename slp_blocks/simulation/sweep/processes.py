@@ -31,13 +31,15 @@ class LocalWorkers:
         log = Path(self._scratch, f"worker-{self._started}.log")
         # The worker finds what this process finds, also where the script changed sys.path.
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        arguments = self._scheduler, self._scratch, str(os.getpid())
         with log.open("wb") as errors:
             process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _SERVE, self._scheduler, self._scratch],
+                [sys.executable, "-P", "-c", _SERVE, *arguments],
                 env={**os.environ, **_ONE_THREAD, "PYTHONPATH": path},
-                stdin=subprocess.PIPE,
+                stdin=subprocess.DEVNULL,
                 stderr=errors,
                 start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # For Windows.
             )
             self._logs[process] = log
 
@@ -51,7 +53,7 @@ class LocalWorkers:
                     f"The workers keep dying, the last with status {process.returncode}{said}. "
                     "If memory ran out, use fewer. Without workers, any error shows in full."
                 )
-            process.communicate()
+            process.wait()
             del self._logs[process]
             self.start()
 
@@ -59,4 +61,4 @@ class LocalWorkers:
         for process in self._logs:
             process.kill()
         for process in self._logs:
-            process.communicate()
+            process.wait()

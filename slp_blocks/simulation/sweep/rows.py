@@ -6,8 +6,10 @@ from pathlib import Path
 from ...backends import Array
 from ...channel_files import ChannelArray, ChannelFile, ChannelSource
 from ..flowgraph import graph as flowgraph
+from ..flowgraph.keys import Table
+from ..flowgraph.ofdm import Ofdm, ofdm
 from ..flowgraph.scenario import Scenario, scenario
-from ..flowgraph.schema import FILE_KEYS, Table
+from ..flowgraph.schema import FILE_KEYS, STORED
 from ..link.chain import Job
 from ..report import columns
 from ..report.statistics import Tally, rounded
@@ -20,7 +22,7 @@ class Row:
     scenario: Scenario
     blocks: int
     rules: Table
-    file: ChannelSource | None
+    source: ChannelSource | None
     like: "Row | None" = None
     tally: Tally = field(default_factory=Tally)
 
@@ -60,10 +62,12 @@ class Row:
 
     def job(self, engine: str, start: int, stop: int) -> Job:
         stop = min(stop, self.blocks)
-        return Job(self.scenario, engine, start, stop, self.file and self.file.read(start, stop))
+        return Job(
+            self.scenario, engine, start, stop, self.source and self.source.read(start, stop)
+        )
 
 
-def _open(channel: Table, folder: Path, h: Array) -> ChannelSource:
+def _open(channel: Table, folder: Path, h: Array, grid: Ofdm | None) -> ChannelSource:
     keys = {key: channel[key] for key in (*FILE_KEYS, "users", "antennas") if key in channel}
     skip_invalid = keys.pop("skip_invalid", False)
     if channel["model"] == "file":
@@ -79,6 +83,8 @@ def _open(channel: Table, folder: Path, h: Array) -> ChannelSource:
         )
     try:
         source = ChannelFile(**keys) if channel["model"] == "file" else ChannelArray(h, **keys)
+        if grid and source.subcarriers == grid.fft_size:
+            source.keep_subcarriers(grid.used)
         source.check(skip_invalid)
     except ValueError as error:
         raise ValueError(f"channel: {error}") from None
@@ -88,16 +94,17 @@ def _open(channel: Table, folder: Path, h: Array) -> ChannelSource:
 def build_rows(graph: Table, folder: Path, h: Array = None) -> list[Row]:
     """Point by point, and within a point curve by curve. Paths are relative to ``folder``."""
     rows: list[Row] = []
-    files: dict[object, ChannelSource] = {}
+    sources: dict[object, ChannelSource] = {}
     for swept, point in flowgraph.points(graph):
-        channel, here = point["channel"], {}
-        size = channel.get("users"), channel.get("antennas")
-        if channel["model"] in ("file", "array") and size not in files:
-            files[size] = _open(channel, folder, h)
+        channel, grid, here = point["channel"], ofdm(point), {}
+        nulls = grid and (grid.fft_size, grid.guards, grid.dc_null)
+        shape = channel.get("users"), channel.get("antennas"), nulls
+        if channel["model"] in STORED and shape not in sources:
+            sources[shape] = _open(channel, folder, h, grid)
+        source, rules = sources.get(shape), point.get("stop", {})
         for table in point["precoder"]:
-            link = scenario(point, table, files.get(size))
-            rules, label = point.get("stop", {}), table["label"]
-            here[label] = Row(label, swept, link, point["blocks"], rules, files.get(size))
+            label, found = table["label"], scenario(point, table, source)
+            here[label] = Row(label, swept, found, point["blocks"], rules, source)
         for table in point["precoder"]:
             here[table["label"]].like = here.get(table.get("power_like"))
         rows.extend(here.values())
