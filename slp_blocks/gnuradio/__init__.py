@@ -23,11 +23,11 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     try:
-        from . import air, counter, modem, precoder, receiver, state
+        from . import channel, counter, modem, precoder, receiver, state
     except ImportError as error:
         raise ImportError(
             f"slp_blocks.gnuradio needs GNU Radio 3.10 ({error}). "
             "`slp-blocks gnuradio doctor` names the remedy."
         ) from error
-    modules = (air, counter, modem, precoder, receiver, state)
+    modules = (channel, counter, modem, precoder, receiver, state)
     return next(getattr(module, name) for module in modules if hasattr(module, name))

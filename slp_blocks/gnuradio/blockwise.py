@@ -1,4 +1,4 @@
-"""Blocks that treat ``block_length`` items at a time, and tag each result with ``rx``."""
+"""Stream blocks that treat a coherence block at a time, and tag each result with ``rx``."""
 
 from collections import deque
 from typing import Any, NamedTuple
@@ -9,24 +9,24 @@ from ..backends import Array
 from .following import FollowingBlock
 from .state import RX, State, encode
 
-#: Each block has its own copy of the state, so more in one call would cost only memory.
+#: Each coherence block has its own copy of the state, so more in one call would cost only memory.
 MOST_BLOCKS = 1024
 
 
 class Solved(NamedTuple):
-    """The answer for B blocks of T items."""
+    """The answer for B coherence blocks of T items."""
 
     signal: Array  #: [B, width, T]
-    tag: State  #: the fields of each block's ``rx`` tag, [B, ...]
+    tag: State  #: the entries of each block's ``rx`` tag, [B, ...]
     feasible: Array = True  #: [B, T]
 
 
 class BlockwiseBlock(FollowingBlock):
     """Subclasses write ``cuts`` and ``solve``.
 
-    A call of the core is cheap only for many blocks, and the output buffer holds few. So waiting
-    items are solved ahead, but are consumed only as their results leave. A new setting discards
-    what has not left.
+    A call of the core is cheap only for many coherence blocks, and the output buffer holds few. So
+    waiting items are solved ahead, but are consumed only as their results leave. A new setting
+    discards what has not left.
     """
 
     def __init__(self, name: str, inputs: list[Any], outputs: list[Any], step: int) -> None:
@@ -38,7 +38,7 @@ class BlockwiseBlock(FollowingBlock):
         raise NotImplementedError
 
     def solve(self, blocks: Array, state: State) -> Solved:
-        """``blocks`` is [B, users, T], and each field of ``state`` is [B, ...]."""
+        """``blocks`` is [B, users, T], and each entry of ``state`` is [B, ...]."""
         raise NotImplementedError
 
     def sent(self, feasible: Array) -> None:
@@ -81,7 +81,7 @@ class BlockwiseBlock(FollowingBlock):
         starts, lengths, total = edges[:-1], np.diff(edges), edges[-1]
         items, width = items[:total], out.shape[1]
         state_index = np.searchsorted(changes, starts, "right") - 1
-        fields = {name: np.array([state[name] for state in states]) for name in states[0]}
+        arrays = {name: np.array([state[name] for state in states]) for name in states[0]}
 
         signal, feasible = np.empty((total, width), out.dtype), np.empty(total, bool)
         tags: list[tuple[int, Any]] = []
@@ -89,7 +89,7 @@ class BlockwiseBlock(FollowingBlock):
             chosen = lengths == length
             rows = slice(None) if chosen.all() else np.repeat(chosen, lengths)
             blocks = items[rows].reshape(-1, length, items.shape[1]).swapaxes(1, 2)
-            state = {name: field[state_index[chosen]] for name, field in fields.items()}
+            state = {name: array[state_index[chosen]] for name, array in arrays.items()}
             solved = self.solve(blocks, state)
             if chosen.all():  # The usual case needs only one copy.
                 signal.reshape(-1, length, width)[:] = solved.signal.swapaxes(1, 2)
@@ -102,6 +102,6 @@ class BlockwiseBlock(FollowingBlock):
         self._tags = deque(sorted(tags, key=lambda tag: tag[0]))
 
 
-def _tag_values(fields: State, blocks: int) -> list[Any]:
-    rows = {name: field.reshape(blocks, -1).tolist() for name, field in fields.items()}
+def _tag_values(arrays: State, blocks: int) -> list[Any]:
+    rows = {name: array.reshape(blocks, -1).tolist() for name, array in arrays.items()}
     return [encode(**{name: rows[name][block] for name in rows}) for block in range(blocks)]

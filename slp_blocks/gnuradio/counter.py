@@ -13,10 +13,38 @@ from .lifetime import GraphOwned
 
 
 class ErrorCounter(GraphOwned):
-    """Compares sent bits (input 0) with decided ones (input 1), in whole blocks.
+    """Compares sent bits (input 0) with decided ones (input 1), in whole coherence blocks.
 
-    It puts out one float per block: the BER so far, or over the last ``window`` blocks. The totals
-    are in ``bits``, ``bit_errors`` and ``ber``. With ``report``, they are printed at the end.
+    Both inputs are [K * bits_per_symbol]. The output is one float per coherence block, the bit
+    error rate (BER).
+
+    Parameters
+    ----------
+    constellation : str
+        A name such as ``"qpsk"``. See :func:`slp_blocks.constellation`.
+    users : int
+        The number of users, K.
+    block_length : int
+        The number of items in a coherence block.
+    window : int, optional
+        The output is the BER of this many latest coherence blocks, by default of all so far.
+    report : bool
+        Whether to print the totals at the end.
+
+    Attributes
+    ----------
+    bits, bit_errors : int
+        The totals so far.
+
+    Examples
+    --------
+    >>> from gnuradio import blocks
+    >>> graph, counter = gr.top_block(), ErrorCounter("bpsk", users=1, block_length=4)
+    >>> graph.connect(blocks.vector_source_b([0, 0, 1, 1]), counter, blocks.null_sink(4))
+    >>> graph.connect(blocks.vector_source_b([0, 1, 1, 1]), (counter, 1))
+    >>> graph.run()
+    >>> counter.ber
+    0.25
     """
 
     def __init__(
@@ -38,6 +66,7 @@ class ErrorCounter(GraphOwned):
 
     @property
     def ber(self) -> float:
+        """The bit error rate so far."""
         if not self.bits:
             raise ValueError("ber is undefined, as no whole block was counted. Send more items.")
         return self.bit_errors / self.bits

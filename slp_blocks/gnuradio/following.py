@@ -16,7 +16,7 @@ PATIENCE_SECONDS = 2.0
 
 
 def per_item(starts: list[int], states: list[State], name: str, total: int) -> Array:
-    """A field of the state, repeated for each of ``total`` items."""
+    """An entry of the state, repeated for each of ``total`` items."""
     return np.repeat([state[name] for state in states], np.diff([*starts, total]), axis=0)
 
 

@@ -12,7 +12,29 @@ from .state import RX, State
 
 
 class Mapper(Block):
-    """Bits [users * bits_per_symbol] to symbols [users]."""
+    """Maps bits [K * bits_per_symbol], user after user, to symbols [K].
+
+    Parameters
+    ----------
+    constellation : str
+        A name such as ``"qpsk"``. See :func:`slp_blocks.constellation`.
+    users : int
+        The number of users, K.
+
+    References
+    ----------
+    3GPP TS 38.211, section 5.1, for the labels of QPSK and QAM.
+
+    Examples
+    --------
+    >>> from gnuradio import blocks, gr
+    >>> source = blocks.vector_source_b([0, 1], vlen=2)
+    >>> graph, sink = gr.top_block(), blocks.vector_sink_c(2)
+    >>> graph.connect(source, Mapper("bpsk", users=2), sink)
+    >>> graph.run()
+    >>> [s.real for s in sink.data()]
+    [1.0, -1.0]
+    """
 
     buffer_items = QUEUE_ITEMS
 
@@ -27,7 +49,29 @@ class Mapper(Block):
 
 
 class Equalizer(FollowingBlock):
-    """Applies the matrices of the last ``rx`` tag to the received [users]."""
+    """Applies the 2×2 matrices of the precoder's last ``rx`` tag to what the users receive [K].
+
+    Parameters
+    ----------
+    users : int
+        The number of users, K.
+
+    References
+    ----------
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034, equations (7) and (16).
+
+    Examples
+    --------
+    >>> from gnuradio import blocks, gr
+    >>> from slp_blocks.gnuradio import Precoder
+    >>> precoder = Precoder("zf", "bpsk", 1, 1, block_length=2, h=[[1]], power=9.0)
+    >>> source = blocks.vector_source_c([1, -1], vlen=1)
+    >>> graph, sink = gr.top_block(), blocks.vector_sink_c(1)
+    >>> graph.connect(source, precoder, Equalizer(users=1), sink)
+    >>> graph.run()
+    >>> [round(s.real, 3) for s in sink.data()]
+    [1.0, -1.0]
+    """
 
     def __init__(self, users: int) -> None:
         signal = port(np.complex64, "users", users)
@@ -39,7 +83,34 @@ class Equalizer(FollowingBlock):
 
 
 class Demapper(FollowingBlock):
-    """Equalised [users] to bits, or with ``soft`` to float LLRs, for the last tag's ``no_eff``."""
+    """Turns equalised symbols [K] into bits or log-likelihood ratios [K * bits_per_symbol].
+
+    The ``no_eff`` of the last ``rx`` tag is a variance [K] or a covariance [K, 2, 2]. Bits are
+    those of the nearest point, or under a covariance the signs of the log-likelihood ratios.
+
+    Parameters
+    ----------
+    constellation : str
+        A name such as ``"qpsk"``. See :func:`slp_blocks.constellation`.
+    users : int
+        The number of users, K.
+    soft : bool
+        Whether to give log P(1) / P(0) as floats. Then the items before the first tag are dropped.
+
+    References
+    ----------
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034, equation (6), for the covariance.
+
+    Examples
+    --------
+    >>> from gnuradio import blocks, gr
+    >>> source = blocks.vector_source_c([0.9 - 0.2j], vlen=1)
+    >>> graph, sink = gr.top_block(), blocks.vector_sink_b(2)
+    >>> graph.connect(source, Demapper("qpsk", users=1), sink)
+    >>> graph.run()
+    >>> list(sink.data())
+    [0, 1]
+    """
 
     def __init__(self, constellation: str, users: int, soft: bool = False) -> None:
         points = find_constellation(constellation)
@@ -48,12 +119,18 @@ class Demapper(FollowingBlock):
         super().__init__("demapper", port(np.complex64, "users", users), outputs)
         self._points, self._soft = points, soft
         self.follow(RX, {"no_eff": (users,)}, "no_eff")
-
-    def turn(self, items: Array, out: Array) -> tuple[int, int]:
-        return super().turn(items, out) if self._soft else Block.turn(self, items, out)
-
-    def process(self, items: Array, out: Array) -> None:
-        out[:] = self._points.decide(items)
+        if not soft:  # Bits need no tag.
+            self._state.set(no_eff=np.ones(users))
 
     def apply(self, items: Array, out: Array, starts: list[int], states: list[State]) -> None:
-        out[:] = self._points.llr(items, per_item(starts, states, "no_eff", len(items)))
+        if any(state["no_eff"].ndim > 1 for state in states):
+            states = [{"no_eff": _covariance(state["no_eff"])} for state in states]
+        elif not self._soft:
+            out[:] = self._points.decide(items)
+            return
+        llr = self._points.llr(items, per_item(starts, states, "no_eff", len(items)))
+        out[:] = llr if self._soft else llr > 0
+
+
+def _covariance(no_eff: Array) -> Array:
+    return no_eff if no_eff.ndim > 1 else no_eff[:, None, None] / 2 * np.eye(2)

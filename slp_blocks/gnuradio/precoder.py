@@ -13,12 +13,70 @@ from .state import CSI, State, precoder_shapes
 
 
 class Precoder(BlockwiseBlock):
-    """Symbols [users] to the transmit signal [antennas], in blocks of ``block_length`` items.
+    """Turns symbols [K] into the transmit signal [M], one coherence block at a time.
 
     ``h``, ``no``, ``jam`` and ``csi_error`` come from ``csi`` tags, from the ``csi`` port, or at
-    first from the arguments. A tag inside a block splits it in two. Each block's first item gets an
-    ``rx`` tag. A finite stream's last partial block is dropped. Other arguments go to the design,
-    which may be a plug-in.
+    first from the arguments. A tag inside a coherence block splits it in two. The first item of
+    each gets an ``rx`` tag with ``rx`` and ``no_eff``. A finite stream's last partial coherence
+    block is dropped. An argument of the design that is None counts as not given, and
+    :func:`slp_blocks.precoder` has the defaults.
+
+    Parameters
+    ----------
+    design : str
+        One of :func:`slp_blocks.designs`, such as ``"pw-slp"``, ``"pw-blp"`` or ``"rzf"``.
+    constellation : str or Constellation
+        The users' constellation, such as ``"qpsk"``.
+    users : int
+        The number of users, K.
+    antennas : int
+        The number of the base station's antennas, M.
+    block_length : int
+        The number of items in a coherence block.
+    h : [K, M], complex, optional
+        The first channel. Without one, the block waits for it.
+    no : float or [K]
+        The white noise's first complex variance.
+    jam : [K, 2, 2], optional
+        The first real covariance of the jamming at each user.
+    csi_error : float or [K], optional
+        The first variance of the error in each entry of ``h``.
+    power : float, optional
+        The transmit power, summed over the antennas. It is linear, not in dB.
+    margin : float, [K] or [K, 2], optional
+        The distance that each noise-free signal keeps from its decision boundaries.
+    confidence : float or [K], optional
+        The probability of the noise ellipse that must fit inside the decision region as well.
+    target_ser : float, optional
+        A bound on each user's symbol error rate, in place of ``confidence``.
+    n_div : int, optional
+        For ``robust-slp``, the number of jammer directions in the paper's Algorithm 2.
+    solver : {"auto", "kernel", "tensor", "cvxpy"}, optional
+        What solves a symbol-level design's quadratic programme.
+    no_eff : {"variance", "covariance"}, optional
+        The form of the tag's ``no_eff``. A covariance has two more axes of size 2.
+    **arguments
+        The arguments of a plug-in.
+
+    Attributes
+    ----------
+    infeasible : int
+        The number of vectors so far that could not meet the design's constraints.
+
+    References
+    ----------
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034.
+
+    Examples
+    --------
+    >>> from gnuradio import blocks, gr
+    >>> precoder = Precoder("zf", "bpsk", 1, 1, block_length=2, h=[[1]], power=9.0)
+    >>> source = blocks.vector_source_c([1, -1], vlen=1)
+    >>> graph, sink = gr.top_block(), blocks.vector_sink_c(1)
+    >>> graph.connect(source, precoder, sink)
+    >>> graph.run()
+    >>> [round(x.real, 3) for x in sink.data()]
+    [3.0, -3.0]
     """
 
     buffer_items = 3200
@@ -35,15 +93,23 @@ class Precoder(BlockwiseBlock):
         no: Array = 1.0,
         jam: Array = None,
         csi_error: Array = None,
+        power: Array | None = None,
+        margin: Array | None = None,
+        confidence: Array | None = None,
+        target_ser: float | None = None,
+        n_div: int | None = None,
+        solver: str | None = None,
+        no_eff: str | None = None,
         **arguments: Any,
     ) -> None:
+        arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
+        arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
         core = precoder(design, constellation, **arguments)
         length = count("block_length", block_length)
         inputs = port(np.complex64, "users", users)
         outputs = port(np.complex64, "antennas", antennas)
         super().__init__("precoder", inputs, outputs, length)
         self._core, self._arguments = core, arguments
-        #: The number of vectors so far that could not meet the design's constraints.
         self.infeasible = 0
         self.follow(CSI, precoder_shapes(users, antennas), "h")
         self._state.set(jam=np.zeros((users, 2, 2)), csi_error=0.0)
@@ -62,18 +128,18 @@ class Precoder(BlockwiseBlock):
         return super().stop()
 
     def set_arguments(self, **arguments: Any) -> None:
-        """Changes some of the design's arguments, from the start of the next block."""
+        """Changes some of the design's arguments, from the start of the next coherence block."""
         arguments = {**self._arguments, **arguments}
         self._core = precoder(self._core.design, self._core.constellation, **arguments)
         self._arguments = arguments
         self._state.revision += 1
 
     def set_power(self, power: float | None) -> None:
-        """Takes effect at the start of the next block."""
+        """Takes effect at the start of the next coherence block."""
         self.set_arguments(power=power)
 
     def set_csi_error(self, csi_error: Array) -> None:
-        """Takes effect at the start of the next block. None is an exact channel."""
+        """Takes effect at the start of the next coherence block. None is an exact channel."""
         self._state.set(csi_error=0.0 if csi_error is None else csi_error)
 
     def cuts(self, total: int, changes: list[int]) -> Array:

@@ -28,10 +28,10 @@ _READERS = (
 )
 
 
-def encode(**fields: list[Any]) -> Any:
+def encode(**arrays: list[Any]) -> Any:
     """A dictionary of flat lists."""
     message = pmt.PMT_NIL
-    for name, values in fields.items():
+    for name, values in arrays.items():
         vector = pmt.init_c64vector if name in _COMPLEX else pmt.init_f64vector
         message = pmt.dict_add(message, _SYMBOLS[name], vector(len(values), values))
     return message
@@ -48,10 +48,32 @@ def csi(
     h_jam: Array = None,
     csi_error: Array = None,
 ) -> Any:
-    """Channel state, for a block's ``csi`` port or as the value of a ``csi`` tag.
+    """Makes channel state, for a block's ``csi`` port or as the value of a ``csi`` tag.
 
-    ``h`` is [K, M], ``no`` and ``csi_error`` a scalar or [K], ``jam`` [K, 2, 2] and ``h_jam`` [K].
     What is left out keeps its last value.
+
+    Parameters
+    ----------
+    h : [K, M], complex, optional
+        The channel from M antennas to K users.
+    no : float or [K], optional
+        The white noise's complex variance.
+    jam : [K, 2, 2], optional
+        The real covariance of the jamming at each user.
+    h_jam : [K], complex, optional
+        The gains from the jammer.
+    csi_error : float or [K], optional
+        The variance of the error in each entry of ``h``.
+
+    Returns
+    -------
+    PMT dictionary
+        It holds each array as a flat vector, row by row.
+
+    Examples
+    --------
+    >>> pmt.to_python(csi(no=[0.5, 2.0]))["no"].tolist()
+    [0.5, 2.0]
     """
     given = {"h": h, "no": no, "jam": jam, "h_jam": h_jam, "csi_error": csi_error}
     return encode(**{k: _array(k, v).ravel().tolist() for k, v in given.items() if v is not None})
@@ -72,7 +94,7 @@ def precoder_shapes(users: int, antennas: int) -> dict[str, tuple[int, ...]]:
 
 
 class Follower:
-    """Tracks the fields in ``shapes``, which come as tags named ``key`` or as messages."""
+    """Tracks the entries in ``shapes``, which come as tags named ``key`` or as messages."""
 
     def __init__(self, block: Any, key: Any, shapes: dict[str, tuple[int, ...]]) -> None:
         self._block, self._key, self._shapes = block, key, shapes
@@ -88,6 +110,8 @@ class Follower:
         array = value if getattr(value, "dtype", None) == dtype else _array(name, value)
         if name in ("no", "csi_error") and array.size == 1:
             return array.repeat(shape[0])
+        if name == "no_eff" and array.size == 4 * shape[0]:
+            shape = (*shape, 2, 2)
         if array.shape not in (shape, (math.prod(shape),)):
             raise ValueError(
                 f"{name} has shape {array.shape}, but this block needs {shape}, row by row."
@@ -114,14 +138,15 @@ class Follower:
 
     @staticmethod
     def _check(updates: Sequence[State]) -> None:
-        for name in {name for update in updates for name in update}:
-            values = [update[name] for update in updates if name in update]
+        entries = [entry for update in updates for entry in update.items()]
+        for name, rank in {(name, value.ndim) for name, value in entries}:
+            values = [value for key, value in entries if key == name and value.ndim == rank]
             array = values[0] if len(values) == 1 else np.array(values)
             require_finite(xp, name, array)
-            if name in ("no", "no_eff", "csi_error"):
-                require_non_negative(xp, name, array, "a linear variance, not dB")
-            elif name == "jam":
+            if name in ("jam", "no_eff") and rank == 3:
                 checked_covariance(xp, name, array)
+            elif name in ("no", "no_eff", "csi_error"):
+                require_non_negative(xp, name, array, "a linear variance, not dB")
 
     def _read(self, message: Any, what: str) -> State:
         try:
@@ -137,9 +162,9 @@ class Follower:
             self.current.update(update)
             self.revision += 1
 
-    def set(self, **fields: Any) -> None:
+    def set(self, **arrays: Any) -> None:
         """From Python, where a bad value can raise."""
-        update = {name: self._shaped(name, v).copy() for name, v in fields.items() if v is not None}
+        update = {name: self._shaped(name, v).copy() for name, v in arrays.items() if v is not None}
         self._check([update])
         self._change(update)
 

@@ -23,11 +23,26 @@ from ..checks.covariance import ROUNDING, checked_covariance
 
 
 def improper_covariance(impropriety: Array = 1.0, angle: Array = 0.0) -> Array:
-    """Q [..., 2, 2], the covariance of (Re z, Im z) for a jammer z of unit power.
+    """Computes Q, the covariance of (Re z, Im z) for a jammer z of unit power.
 
-    ``impropriety`` κ = |E z²| / E |z|² lies in [0, 1]. Q has the eigenvalues (1 ± κ) / 2, and its
-    major axis lies at ``angle`` radians. The two broadcast against each other.
+    Parameters
+    ----------
+    impropriety : scalar or array
+        κ = |E z²| / E |z|², from 0 for a circular jammer to 1 for one on a line.
+    angle : scalar or array
+        The direction of the major axis, in radians. It broadcasts against ``impropriety``.
 
+    Returns
+    -------
+    q : [..., 2, 2]
+        It has the eigenvalues (1 ± κ) / 2.
+
+    References
+    ----------
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034, equations (3) and (63).
+
+    Examples
+    --------
     >>> improper_covariance(0.5, 0.0).tolist()
     [[0.75, 0.0], [0.0, 0.25]]
     """
@@ -79,11 +94,30 @@ def _checked(xp: Namespace, h_jam: Array, power: Array, q: Array) -> tuple[Array
 
 
 def jammer_covariance(h_jam: Array, power: Array, q: Array) -> Array:
-    """``jam`` [..., K, 2, 2]: the real covariance of the jamming that each user receives.
+    """Computes ρ² H Q Hᵀ, the real covariance of the jamming that each user receives.
 
-    ``h_jam`` [..., K] holds the gains from the jammer. ``power`` is a scalar or [...], and ``q``
-    is [2, 2] or [..., 2, 2]. The covariances of independent jammers add.
+    H is the real 2×2 form of the user's gain. The covariances of independent jammers add.
 
+    Parameters
+    ----------
+    h_jam : [..., K], complex
+        The gains from the jammer to the K users.
+    power : scalar or [...]
+        The jammer's power ρ². It is linear, not in dB.
+    q : [2, 2] or [..., 2, 2]
+        The jammer's covariance Q, of trace 1, as from :func:`improper_covariance`.
+
+    Returns
+    -------
+    jam : [..., K, 2, 2]
+        The covariance of (Re, Im), without the white noise.
+
+    References
+    ----------
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034, the first term of equation (5).
+
+    Examples
+    --------
     >>> jammer_covariance([1j], 10.0, improper_covariance(1.0)).tolist()
     [[[0.0, 0.0], [0.0, 10.0]]]
     """
@@ -116,17 +150,38 @@ def add_jamming(
     h_jam = xp.astype(complex_array(xp, "h_jam", h_jam, y), y.dtype)
     if len(y.shape) == len(h_jam.shape):
         return add_jamming(y[..., None], h_jam, power, q, normal)[..., 0]
-    # Blocks that share a channel still get jamming of their own.
+    # Coherence blocks that share a channel still get jamming of their own.
     h_jam = xp.broadcast_to(h_jam, common_shape(xp, [("y", y, 1), ("h_jam", h_jam, 0)]))
     return y + draw_jamming(xp, h_jam, power, q, xp.shape(y)[-1], normal)
 
 
 def jamming(h_jam: Array, power: Array, q: Array, length: int, rng: Any = None) -> Array:
-    """The jamming [..., K, length] that the users receive: one signal, through each user's gain.
+    """Draws the jamming that the users receive: one Gaussian signal, through each user's gain.
 
-    The first three arguments are those of :func:`jammer_covariance`. ``rng`` is a NumPy
-    ``Generator`` or a seed.
+    Parameters
+    ----------
+    h_jam : [..., K], complex
+        The gains from the jammer to the K users.
+    power : scalar or [...]
+        The jammer's power ρ². It is linear, not in dB.
+    q : [2, 2] or [..., 2, 2]
+        The jammer's covariance Q, of trace 1, as from :func:`improper_covariance`.
+    length : int
+        The number of samples.
+    rng : numpy.random.Generator or int, optional
+        The generator, or a seed for one.
 
+    Returns
+    -------
+    [..., K, length], complex
+        Its covariance is that of :func:`jammer_covariance`.
+
+    References
+    ----------
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034, equations (1) and (3).
+
+    Examples
+    --------
     >>> jamming([1, 1j], 10.0, improper_covariance(1.0), length=200, rng=0).shape
     (2, 200)
     """
@@ -139,12 +194,45 @@ def jamming(h_jam: Array, power: Array, q: Array, length: int, rng: Any = None) 
     return draw_jamming(xp, h_jam, power, q, count("length", length), normal)
 
 
+def positive_part(
+    xp: Namespace, first: Array, second: Array, coupling: Array
+) -> tuple[Array, Array]:
+    """The shift and factor for which factor · (C + shift · I) is C with no negative eigenvalue.
+
+    C is a Hermitian 2×2 matrix with the diagonal ``first``, ``second``, and |C₁₂|² = ``coupling``.
+    """
+    square = (first - second) ** 2 + 4 * coupling
+    gap = xp.where(square > 0, xp.sqrt(xp.where(square > 0, square, 1.0)), 0.0)
+    low, high = (first + second - gap) / 2, (first + second + gap) / 2
+    # (C − low · I) / gap projects on the major axis.
+    factor = xp.where(low < 0, xp.clip(high, 0.0, None) / xp.where(gap > 0, gap, 1.0), 1.0)
+    return -xp.clip(low, None, 0.0), factor
+
+
 def estimate_jammer(y: Array, no: Array) -> Array:
-    """``jam`` [..., K, 2, 2] from samples ``y`` [..., K, N] taken while the base station is silent.
+    """Estimates ``jam`` from samples that were taken while the base station was silent.
 
-    This is the maximum-likelihood estimate for a known ``no`` (a scalar or [..., K]): the sample
-    covariance less ``no`` / 2, with negative eigenvalues set to 0. So it is always a covariance.
+    This is the maximum-likelihood estimate for a known ``no``: the sample covariance less
+    ``no`` / 2, with negative eigenvalues set to 0. So it is always a covariance.
 
+    Parameters
+    ----------
+    y : [..., K, N], complex
+        N samples of each of the K users.
+    no : scalar or [..., K]
+        The white noise's complex variance.
+
+    Returns
+    -------
+    jam : [..., K, 2, 2]
+        The real covariance of the jamming at each user.
+
+    References
+    ----------
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034, equation (5), for the model.
+
+    Examples
+    --------
     >>> estimate_jammer([[2, -2]], no=1.0).tolist()
     [[[3.5, 0.0], [0.0, 0.0]]]
     """
@@ -162,10 +250,6 @@ def estimate_jammer(y: Array, no: Array) -> Array:
     re, im = xp.astype(xp.real(y), xp.float64), xp.astype(xp.imag(y), xp.float64)
     xx, xy, yy = [xp.mean(product, axis=-1) for product in (re * re, re * im, im * im)]
     c = Matrix2(xx, xy, xy, yy).shifted(-no / 2)
-    square = (xx - yy) ** 2 + 4 * xy * xy
-    gap = xp.where(square > 0, xp.sqrt(xp.where(square > 0, square, 1.0)), 0.0)
-    low, high = (c.trace() - gap) / 2, (c.trace() + gap) / 2
-    # (c - low I) / gap projects on the major axis.
-    keep = xp.where(low < 0, xp.clip(high, 0.0, None) / xp.where(gap > 0, gap, 1.0), 1.0)
-    jam = c.shifted(-xp.clip(low, None, 0.0)).scaled(keep + xp.zeros_like(low))
+    shift, factor = positive_part(xp, c.xx, c.yy, xy * xy)
+    jam = c.shifted(shift).scaled(factor)
     return xp.astype(jam.pack(xp), real_dtype(xp, y))

@@ -1,4 +1,4 @@
-"""All that disturbs the users, in the form that every view of it starts from."""
+"""All that disturbs the users, in the form that every noise model starts from."""
 
 from ..backends import Array, Namespace
 from ..backends.matrix2 import Matrix2
@@ -9,27 +9,27 @@ EIGENVALUE_FLOOR = 1e-7
 QUIET_USER = 1e-10
 #: Keeps LLRs finite without noise. The constellation has unit power, so this is 120 dB.
 MIN_NO_EFF = 1e-12
-#: The ``no_eff`` of a user who hears nothing of its symbols: its LLRs are as good as 0.
+#: The ``no_eff`` of a user who receives none of its symbols: its LLRs are as good as 0.
 UNHEARD_NO_EFF = 1e6
 
 
 class Noise:
     """``no`` and ``jam`` of the K users of B channels, each entry [B, K].
 
-    A channel with no noise at all is silent: it gets equal unit noise, whose limit at 0 a design
-    must take. Only the users that are ``present`` (1.0 or 0.0) decide that.
+    A noise-free channel gets equal unit noise, whose limit at 0 a design must take.
+    Only the users that are ``present`` (1.0 or 0.0) decide that.
     """
 
     def __init__(self, xp: Namespace, no: Array, jam: Matrix2, present: Array = 1.0) -> None:
         self.xp, self.jam = xp, jam
         power = jam.trace() + no
-        loudest = xp.stop_gradient(xp.max(power * present, axis=1, keepdims=True))
-        #: [B, 1]: 0 for a silent channel, else 1.
-        self.audible = xp.astype(loudest > 0, xp.float64)
+        noisiest = xp.stop_gradient(xp.max(power * present, axis=1, keepdims=True))
+        #: [B, 1]: 0 for a noise-free channel, else 1.
+        self.audible = xp.astype(noisiest > 0, xp.float64)
         # Nearly always every user has enough white noise that neither limit comes into play.
         ordinary = xp.is_eager() and xp.all(no > 4 * EIGENVALUE_FLOOR * power)
         if not ordinary:
-            no = xp.where(power > 0, no, xp.where(loudest > 0, QUIET_USER * loudest, 1.0))
+            no = xp.where(power > 0, no, xp.where(noisiest > 0, QUIET_USER * noisiest, 1.0))
         self.no, total = no, jam.shifted(no / 2)
         #: G = jam + (no / 2) I
         self.total = total if ordinary else total.floored(xp, EIGENVALUE_FLOOR)

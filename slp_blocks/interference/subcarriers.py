@@ -31,7 +31,6 @@ class PairMoments(NamedTuple):
 
     def pack(self, xp: Namespace, dtype: Any) -> Array:
         """The covariance [..., fft_size, 4, 4] of (Re Y[n], Im Y[n], Re Y[−n], Im Y[−n])."""
-        mirrored = xp.asarray(mirror(self.power.shape[-1]), self.power)
 
         def block(with_conjugate: Array, without: Array) -> list[Array]:
             """E (Re a, Im a)ᵀ (Re b, Im b), from E a b* and E a b."""
@@ -40,7 +39,7 @@ class PairMoments(NamedTuple):
             return [xp.astype(entry, dtype) for entry in entries]
 
         here = block(xp.astype(self.power, self.square.dtype), self.square)
-        there = [xp.take(entry, mirrored, axis=-1) for entry in here]
+        there = [mirrored(xp, entry) for entry in here]
         between = block(self.cross, self.product)
         rows = [
             *(*here[:2], *between[:2]),

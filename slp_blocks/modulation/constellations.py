@@ -1,5 +1,6 @@
 """Gray-labelled PSK, QAM and PAM of unit mean power, in Sionna's label order."""
 
+import re
 from functools import cache
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ..backends import Array, namespace
 from ..checks.arguments import complex_array, real_array, require, require_finite
-from ..checks.errors import choose
+from ..checks.errors import choose, letters
 from ..checks.variables import refuse_variable
 from .geometry import Geometry
 from .llr import METHODS, llrs
@@ -32,14 +33,17 @@ def _levels(bits: Array) -> Array:
 
 
 class Constellation:
-    """A constellation. Get one from :func:`constellation`.
+    """The points of a constellation and their labels. Get one from :func:`constellation`.
 
     Point ``i`` carries the bits of ``i``, most significant first. ``map`` and ``llr`` also take
     TensorFlow and torch tensors.
 
-    >>> qpsk = constellation("qpsk")
-    >>> qpsk.decide(qpsk.map([0, 1, 1, 1]) + 0.1).tolist()
-    [0, 1, 1, 1]
+    Attributes
+    ----------
+    name : str
+        Its name, such as ``"qpsk"``.
+    bits_per_symbol : int
+        The number of bits that each point carries.
     """
 
     def __init__(self, name: str) -> None:
@@ -69,7 +73,22 @@ class Constellation:
         return self._points.copy()
 
     def map(self, bits: Array) -> Array:
-        """Bits [..., n * bits_per_symbol] to complex128 symbols [..., n]."""
+        """Maps bits to symbols.
+
+        Parameters
+        ----------
+        bits : [..., n * bits_per_symbol]
+            Each is 0 or 1.
+
+        Returns
+        -------
+        s : [..., n], complex128
+
+        Examples
+        --------
+        >>> constellation("bpsk").map([0, 1]).real
+        array([ 1., -1.])
+        """
         xp, width = namespace(bits), self.bits_per_symbol
         bits = real_array(xp, "bits", bits)
         if len(bits.shape) == 0 or (bits.shape[-1] or 0) % width:
@@ -86,7 +105,23 @@ class Constellation:
         return xp.take(table, xp.astype(xp.clip(index, None, 2.0**width), xp.int64), axis=0)
 
     def decide(self, y: Array) -> Array:
-        """The bits [..., n * bits_per_symbol] of the points nearest to NumPy ``y`` [..., n]."""
+        """Decides for the nearest points, which are the likeliest in circular noise.
+
+        Parameters
+        ----------
+        y : [..., n], complex
+            The equalised symbols.
+
+        Returns
+        -------
+        bits : [..., n * bits_per_symbol], int8
+            The labels of those points, as a NumPy array.
+
+        Examples
+        --------
+        >>> constellation("qpsk").decide([0.9 - 0.2j]).tolist()
+        [0, 1]
+        """
         xp = namespace()
         y = np.atleast_1d(complex_array(xp, "y", y))
         require_finite(xp, "y", y)
@@ -147,16 +182,51 @@ def _matching(theirs: Any) -> Constellation:
     )
 
 
-def constellation(name: "str | Constellation") -> Constellation:
-    """The constellation called ``name``: bpsk, qpsk, 8/16/32psk, 16/64/256qam or 4/8/16pam.
+def constellation_name(argument: str, name: object) -> str:
+    """The name that ``name`` spells. For a family or a size that we lack, the error says so."""
+    found = re.fullmatch(r"(\d*)m?(psk|qam|pam)(\d*)", letters(str(name)))
+    if found is None or found[0] in NAMES:
+        return choose(argument, name, NAMES)
+    family, size = found[2], found[1] or found[3]
+    sizes = {str(2**bits): known for known, (kind, bits) in _KINDS.items() if kind == family}
+    sizes = {"qam": {"4": "qpsk"}, "pam": {"2": "bpsk"}, "psk": {}}[family] | sizes
+    if size in sizes:
+        hint = f"Did you mean {sizes[size]!r}?"
+    else:
+        hint = f"The sizes of {family.upper()} are {', '.join(map(repr, sizes.values()))}."
+    raise ValueError(f"{argument} = {name!r} is unknown. {hint} Choose from: {', '.join(NAMES)}.")
 
-    A Sionna ``Constellation`` that equals one of these will do for a name, here and elsewhere.
+
+def constellation(name: "str | Constellation") -> Constellation:
+    """Gives a Gray-labelled constellation of unit mean power.
+
+    Parameters
+    ----------
+    name : str or Constellation
+        One of ``"bpsk"``, ``"qpsk"``, ``"8psk"``, ``"16psk"``, ``"32psk"``, ``"16qam"``,
+        ``"64qam"``, ``"256qam"``, ``"4pam"``, ``"8pam"`` and ``"16pam"``. A Sionna
+        ``Constellation`` that equals one of these will do for a name, here and elsewhere.
+
+    Returns
+    -------
+    Constellation
+        It has ``points`` and ``bits_per_symbol``, and the methods ``map``, ``decide`` and ``llr``.
+
+    References
+    ----------
+    3GPP TS 38.211, section 5.1, for the labels of QPSK and QAM, which are also Sionna's.
+
+    Examples
+    --------
+    >>> qpsk = constellation("qpsk")
+    >>> qpsk.decide(qpsk.map([0, 1, 1, 1]) + 0.1).tolist()
+    [0, 1, 1, 1]
     """
     if isinstance(name, Constellation):
         return name
     if hasattr(name, "num_bits_per_symbol") and hasattr(name, "points"):
         return _matching(name)
-    return _named(choose("constellation", name, NAMES))
+    return _named(constellation_name("constellation", name))
 
 
 def geometry(name: "str | Constellation") -> Geometry:

@@ -13,8 +13,8 @@ def _plane(z: Array) -> Array:
 class Geometry:
     """Each point's region has one side per axis: a half plane, or a line that it is pinned to.
 
-    For PSK the sides are the upper (counter-clockwise) and the lower boundary. On a grid they lie
-    across the real and the imaginary axis, and only those of outer coordinates are movable.
+    For PSK the sides are the upper (counter-clockwise) and the lower boundary. For QAM and PAM
+    they lie across the real and the imaginary axis, and only those of outer coordinates can move.
     """
 
     def __init__(self, points: Array, psk: bool) -> None:
@@ -68,7 +68,7 @@ class Geometry:
         return Regions(*[xp.asarray(table, like) for table in self.regions])
 
     def _cell(self, y: Array) -> Array:
-        """The number of the sector, or of the grid's cell, that holds ``y``."""
+        """The number of the sector, or of the lattice's cell, that holds ``y``."""
         if self.psk and self.order > 4:
             return np.floor(np.angle(y) * (self.order / 2 / np.pi)).astype(np.intp) % self.order
         side = self.order if self.real else round(self.order**0.5)

@@ -17,6 +17,14 @@ METHODS = ("app", "maxlog")
 _SINGLE_EPSILON = 2.0**-23
 #: Stands for an infinite prior, whose differences would be NaN. Sums of it stay finite in float32.
 _CERTAIN = 1e30
+#: For a few points, [2, m, 2^m / 2]: those whose bit at each position is 0, and then 1.
+_POINTS_WITH_BIT = {
+    2**m: np.array([
+        [[i for i in range(2**m) if (i >> shift) & 1 == bit] for shift in reversed(range(m))]
+        for bit in (0, 1)
+    ])
+    for m in (1, 2, 3, 4)
+}  # fmt: skip
 
 
 def llrs(
@@ -40,24 +48,31 @@ def llrs(
         logits = _circular_logits(xp, points, y, no)
     if prior is not None:
         logits = logits + xp.astype(_prior_logits(xp, prior, y, points.shape[0]), logits.dtype)
-    bits = [xp.astype(llr, dtype) for llr in bit_llrs(xp, logits, method == "app")]
-    *batch, length = xp.shape(bits[0])
-    return xp.reshape(xp.stack(bits, axis=-1), (*batch, length * len(bits)))
+    bits = xp.astype(_by_bit(xp, logits, method == "app"), dtype)
+    width, *batch, length = xp.shape(bits)
+    bits = xp.permute_dims(bits, (*range(1, len(batch) + 2), 0))
+    return xp.reshape(bits, (*batch, length * width))
 
 
 def bit_llrs(xp: Namespace, logits: Array, exact: bool) -> list[Array]:
-    """The m LLRs [...] of ``logits`` [2^m, ...], most significant bit first.
+    """The m LLRs [...] of ``logits`` [2^m, ...], most significant bit first."""
+    bits = _by_bit(xp, logits, exact)
+    return [bits[position] for position in range(bits.shape[0])]
 
-    Summing out the low half of the bits leaves the logits of the high half, and the reverse. That
-    takes about 2 · 2^m exponentials, where a sum for each bit takes m · 2^m.
-    """
+
+def _by_bit(xp: Namespace, logits: Array, exact: bool) -> Array:
+    """The LLRs [m, ...] of ``logits`` [2^m, ...]."""
     count = int(logits.shape[0])
-    if count == 2:
-        return [logits[1] - logits[0]]
+    if count in _POINTS_WITH_BIT:
+        table = xp.take(logits, xp.asarray(_POINTS_WITH_BIT[count], logits), axis=0)
+        sums = _soft_maximum(xp, table, 2, exact)
+        return sums[1] - sums[0]
+    # Summing out the low half of the bits leaves the logits of the high half, and the reverse.
+    # That takes about 2 · 2^m exponentials, where a sum for each bit takes m · 2^m.
     high = 2 ** (count.bit_length() // 2)
     table = xp.reshape(logits, (high, count // high, *xp.shape(logits)[1:]))
     halves = [_soft_maximum(xp, table, axis, exact) for axis in (1, 0)]
-    return [llr for half in halves for llr in bit_llrs(xp, half, exact)]
+    return xp.concat([_by_bit(xp, half, exact) for half in halves], axis=0)
 
 
 def _soft_maximum(xp: Namespace, logits: Array, axis: int, exact: bool) -> Array:
@@ -85,7 +100,7 @@ def _is_covariance(xp: Namespace, y: Array, no: Array) -> bool:
 
 def _circular_logits(xp: Namespace, points: Array, y: Array, no: Array) -> Array:
     good = require(xp, "no", no, xp.isfinite(no) & (no > 0), "must be a finite variance above 0.")
-    no = xp.astype(xp.where(good, no, np.nan), real_dtype(xp, y))
+    no = xp.astype(no if xp.is_eager() else xp.where(good, no, np.nan), real_dtype(xp, y))
     points = xp.astype(points, y.dtype)
     re, im = xp.real(points), xp.imag(points)
     # −|y − p|² without |y|², which cancels in each ratio and would only cost precision.

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..backends import Array
-from ..checks.arguments import real_array, require_noise
+from ..checks.arguments import real_array
 from ..checks.errors import choose
 from ..modulation.llr import METHODS, llrs
 from .blocks import Block
@@ -106,8 +106,7 @@ class Demapper(Block):
         no = no if hasattr(no, "shape") else real_array(xp, "no", no, y)
         if len(no.shape) <= len(y.shape):
             no = real_array(xp, "no", no, y)
-            good = require_noise(xp, no)
-            no = xp.where(good, xp.clip(no, _LEAST_VARIANCE[self.precision], None), no)
+            no = xp.where(no == 0, _LEAST_VARIANCE[self.precision], no)
             # Sionna aligns a variance with the last axes of y.
             no = xp.reshape(no, (*[1] * (len(y.shape) - len(no.shape)), *xp.shape(no)))
         llr = llrs(xp, points, y, no, self._method, prior)

@@ -130,7 +130,7 @@ class ImproperJammer(Block):
         sizes, power, q = self._on_grid(y=y, h_jam=h_jam)
 
         def shared(shape: tuple[Any, ...]) -> Array:
-            """All receivers hear the same sample."""
+            """All receivers get the same sample."""
             return normal(self, (shape[0], 1, 1, *shape[3:]))
 
         y = xp.broadcast_to(y, sizes)

@@ -15,6 +15,7 @@ from tests.gnuradio.graphs import CSI, finish, items_of, source, tag, tagged, th
 
 from gnuradio import blocks, filter, gr  # isort: skip
 from slp_blocks import gnuradio as radio  # isort: skip
+from slp_blocks.gnuradio import lifetime  # isort: skip
 
 
 def quiet_link(learned):
@@ -90,6 +91,15 @@ def run_graphs_of_forgotten_blocks():
 def test_a_graph_keeps_its_blocks_alive():
     code = f"import {__name__} as t; t.run_graphs_of_forgotten_blocks()"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, timeout=300).returncode == 0
+
+
+def test_blocks_are_kept_where_their_owners_cannot_be_counted(monkeypatch):
+    monkeypatch.setattr(lifetime, "_owners", lambda gateway: 1)
+    monkeypatch.setattr(lifetime, "_owners_are_counted", lifetime._owners_are_counted.__wrapped__)
+    with pytest.warns(UserWarning, match="keeps every block"):
+        name = radio.Mapper("qpsk", 1).symbol_name()
+    gc.collect()
+    assert name in [block.symbol_name() for block in lifetime._ORPHANS]
 
 
 def test_a_block_is_freed_with_its_graph():

@@ -1,5 +1,7 @@
 """Constellations, against their definitions."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.special import logsumexp
@@ -33,3 +35,21 @@ def test_decisions_and_llrs_by_brute_force(name):
     for method, combine in (("app", logsumexp), ("maxlog", np.max)):
         llr = [combine(logits[:, b == 1], 1) - combine(logits[:, b == 0], 1) for b in bits.T]
         np.testing.assert_allclose(points.llr(y, 0.3, method), np.ravel(llr, "F"), atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "hint"),
+    [
+        ("4qam", "Did you mean 'qpsk'?"),
+        ("4-PSK", "Did you mean 'qpsk'?"),
+        ("2pam", "Did you mean 'bpsk'?"),
+        ("QAM16", "Did you mean '16qam'?"),
+        ("qam", "The sizes of QAM are 'qpsk', '16qam', '64qam', '256qam'."),
+        ("1024qam", "The sizes of QAM are 'qpsk', '16qam', '64qam', '256qam'."),
+        ("pam", "The sizes of PAM are 'bpsk', '4pam', '8pam', '16pam'."),
+        ("qpks", "Did you mean 'qpsk'?"),
+    ],
+)
+def test_an_unknown_name_gets_a_hint_from_its_own_family(name, hint):
+    with pytest.raises(ValueError, match=re.escape(f"{name!r} is unknown. {hint}")):
+        slp.constellation(name)

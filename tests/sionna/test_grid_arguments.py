@@ -36,7 +36,8 @@ def test_the_built_in_arguments_show_in_the_signature(block):
 
 def test_a_covariance_on_the_grid_is_the_ellipse_after_rx():
     s, jam = X * slp.constellation("qpsk").points[0], slp.jammer_covariance(TAPS[..., 0], 9, Q)
-    out = run(precoder("zf", "qpsk", no_eff="covariance"), "eager", s, H, 1.0, jam)
+    block = precoder("zf", "qpsk", no_eff="covariance", precision="double")
+    out = run(block, "eager", s, H, 1.0, jam)
     assert out.no_eff.shape == (1, 2, 1, 2, 8, 2, 2)
     expected = out.rx @ (jam[:, :, :, None, None] + np.eye(2) / 2) @ out.rx.swapaxes(-1, -2)
     assert relative(*[c[..., 1:4, :, :] for c in (out.no_eff, expected)]) < 1e-5

@@ -45,6 +45,7 @@ templates:
 
 documentation: |-
   Gives the bits of the nearest point, one per byte and user after user. Or gives LLRs, log P(1)
-  / P(0), for the no_eff in the rx tags of the precoder or the receiver.
+  / P(0), for the no_eff in the rx tags of the precoder or the receiver. Where that is a
+  covariance, the LLRs allow for the ellipse, and the bits are their signs.
 
 file_format: 1

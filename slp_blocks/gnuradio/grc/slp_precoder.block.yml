@@ -123,7 +123,7 @@ documentation: |-
 
   For your own design, type its name, and declare it with @slp_blocks.design in a Python Module
   block, an imported module or an installed package. Other arguments takes its keywords, such as
-  {'bits': 3}.
+  {'bits': 3}. With {'no_eff': 'covariance'} there, the demapper gets the noise's ellipse.
 
   Channel state (h, no, jam, csi_error) is a PMT dictionary, which slp_blocks.gnuradio.csi
   builds. A csi tag applies from its own item, a csi message from the next block. Without any h,

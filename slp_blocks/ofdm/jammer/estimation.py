@@ -1,10 +1,11 @@
 """The jammer's covariance on a resource grid, estimated while the base station is silent.
 
 A few symbols are too few for the ten entries of each 4×4 matrix, so the estimate weighs simpler
-models. Each ties Y[n] to the conjugate of one partner: its mirror, as a jammer that is improper
-in time does, or itself, as one that is improper on each subcarrier does. Each also holds the
-covariance constant over 1, 3, 9, … or all subcarriers. Around each subcarrier, the models count by
-their likelihood less a price per parameter, so wide averages prevail only where they fit.
+models. In each, Y[n] has a complementary correlation E Y[n] · Y[m] with one partner m: its mirror,
+for a jammer that is improper in time, or itself, for one that is improper on each subcarrier. Each
+also holds the covariance constant over 1, 3, 9, … or all subcarriers. Around each subcarrier, the
+models count by their likelihood less a price per parameter, so wide averages prevail only where
+they fit.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,8 @@ from ...checks.arguments import (
     require_finite,
     require_noise,
 )
-from ...interference.subcarriers import PairMoments, mirror
+from ...interference.jammer import positive_part
+from ...interference.subcarriers import PairMoments, mirror, mirrored
 
 #: In nats: the price of a fitted parameter (Akaike's is 1), and of any variation over the band.
 PER_PARAMETER, FOR_VARIATION = 1.0, 4.0
@@ -38,13 +40,8 @@ class _Pair(NamedTuple):
 
     def positive(self, xp: Namespace) -> "_Pair":
         """With negative eigenvalues set to 0."""
-        square = (self.first - self.second) ** 2 + 4 * (self.re**2 + self.im**2)
-        gap = xp.where(square > 0, xp.sqrt(xp.where(square > 0, square, 1.0)), 0.0)
-        low, high = (self.first + self.second - gap) / 2, (self.first + self.second + gap) / 2
-        # Less low · I, and over gap, the matrix projects on its major axis.
-        keep = xp.where(low < 0, xp.clip(high, 0.0, None) / xp.where(gap > 0, gap, 1.0), 1.0)
-        shift = xp.clip(low, None, 0.0)
-        first, second = [xp.clip(power - shift, 0.0, None) for power in (self.first, self.second)]
+        shift, keep = positive_part(xp, self.first, self.second, self.re**2 + self.im**2)
+        first, second = [xp.clip(power + shift, 0.0, None) for power in (self.first, self.second)]
         return _Pair(keep * first, keep * second, keep * self.re, keep * self.im)
 
     def misfit(self, xp: Namespace, sample: "_Pair") -> Array:
@@ -83,10 +80,10 @@ def _fits(xp: Namespace, y: Array, no: Array, partner: Array) -> tuple[_Pair, Ar
     means.append(xp.mean(means[0], axis=-1)[..., None] + xp.zeros_like(sample))
     stacked = xp.stack(means, axis=1)
     jam = _Pair(*[stacked[i] for i in range(4)]).positive(xp)
-    heard = jam._replace(first=jam.first + noise[0], second=jam.second + noise[1])
+    total = jam._replace(first=jam.first + noise[0], second=jam.second + noise[1])
     # A pair has four parameters, and is met twice: at n and at its partner.
-    cost = symbols * heard.misfit(xp, _Pair(*[sample[i] for i in range(4)])) / 2
-    cost = cost + xp.take(cost, xp.asarray(mirror(size), y), axis=-1)
+    cost = symbols * total.misfit(xp, _Pair(*[sample[i] for i in range(4)])) / 2
+    cost = cost + mirrored(xp, cost)
     for level in range(NEIGHBOURHOOD):
         cost = 3 * _widened(xp, cost, 3**level)
     parameters = 4 * 3**NEIGHBOURHOOD
@@ -109,8 +106,8 @@ def estimate_pairs(xp: Namespace, y: Array, no: Array) -> PairMoments:
     y, size = xp.astype(y, xp.complex128), y.shape[-1]
     no = xp.reshape(no, (*xp.shape(no), *[1] * (len(y.shape) - given))) + xp.zeros_like(xp.real(y))
     y = xp.broadcast_to(y, xp.shape(no))
-    index, mirrored = xp.arange(size, y), xp.asarray(mirror(size), y)
-    (in_time, time_cost), (each, each_cost) = [_fits(xp, y, no, p) for p in (mirrored, index)]
+    index, opposite = xp.arange(size, y), xp.asarray(mirror(size), y)
+    (in_time, time_cost), (each, each_cost) = [_fits(xp, y, no, p) for p in (opposite, index)]
     cost = xp.stack([time_cost, each_cost])
     weight = xp.exp(xp.stop_gradient(-xp.max(-cost, axis=(0, 1))) - cost)
     weight = weight / xp.sum(weight, axis=(0, 1))
@@ -119,7 +116,7 @@ def estimate_pairs(xp: Namespace, y: Array, no: Array) -> PairMoments:
     power = in_time.first + each.first
     square, product = xp.complex(each.re, each.im), xp.complex(in_time.re, in_time.im)
     # At DC and Nyquist the mirror is the subcarrier itself.
-    alone = xp.astype(xp.astype(index == mirrored, xp.float64), xp.complex128)
+    alone = xp.astype(xp.astype(index == opposite, xp.float64), xp.complex128)
     return PairMoments(
         power=power,
         square=square + alone * product,
@@ -129,7 +126,7 @@ def estimate_pairs(xp: Namespace, y: Array, no: Array) -> PairMoments:
 
 
 def estimate_grid_jammer(y: Array, no: Array) -> Array:
-    """``jam`` [..., 1, fft_size, 4, 4] from a silent grid ``y`` [..., symbols, fft_size].
+    """``jam`` [..., 1, fft_size, 4, 4] from silent symbols ``y`` [..., symbols, fft_size].
 
     ``no`` has the first n axes of ``y``. The result is always a covariance.
 

@@ -1,8 +1,8 @@
-"""A jammer that is improper in time, as an OFDM receiver hears it.
+"""A jammer that is improper in time, as an OFDM receiver gets it.
 
 It sends z[t] = √power · w[t] · exp(2πj · frequency_offset · (t − t₀) / fft_size), where w is white
 with E |w|² = 1 and E w² = impropriety · exp(2j · angle), and t₀ is the middle of the grid. It was
-on before the grid began, and has no cyclic prefix. A user hears Σ h_jam[l] · z[t − l].
+on before the grid began, and has no cyclic prefix. A user receives Σ h_jam[l] · z[t − l].
 """
 
 import math
@@ -123,7 +123,7 @@ class TimeJammer(NamedTuple):
         return moments.pack(xp, real_dtype(xp, h_jam))
 
     def estimate(self, y: Array, no: Array) -> Array:
-        """``jam`` from a silent grid of any length, for users who know ``frequency_offset`` only.
+        """``jam`` from any number of silent symbols, for users who know ``frequency_offset`` only.
 
         ``y`` is [batch, users, silent symbols, fft_size], and ``no`` has its first n axes.
         """
