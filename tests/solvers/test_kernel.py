@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -23,6 +24,8 @@ import runpy, sys
 sys.argv[1:] = ["10000"]
 for name in ("exactness", "bits"):
     runpy.run_module(f"tests.solvers.{{name}}", run_name="__main__")
+from slp_blocks.solvers.kernel.self_test import _exercise
+print(*_exercise.inspect_asm().values())
 """
 
 
@@ -61,6 +64,8 @@ def check_target(**options):
     assert "same bits" in done.stdout
     assert "compiling a solver" in done.stderr
     assert "does not work" not in done.stderr
+    assert "_exercise" in done.stdout
+    assert not re.search(r"\b_?fma\b", done.stdout)  # The C library's, which is slow.
     return done
 
 
