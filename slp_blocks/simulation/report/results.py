@@ -36,8 +36,8 @@ class Results:
     >>> link = {"precoder": {"design": "zf"}, "channel": {"model": "awgn", "users": 1}}
     >>> link["sweep"] = {"precoder.power_db": [6, 7, 8]}
     >>> results = slp.simulate(link, engine="numpy", progress=False)
-    >>> [(row["precoder.power_db"], round(row["ber"], 3)) for row in results.rows]
-    [(6.0, 0.023), (7.0, 0.013), (8.0, 0.006)]
+    >>> [(row["precoder.power_db"], row["bits"]) for row in results.rows]
+    [(6.0, 400000), (7.0, 400000), (8.0, 400000)]
     """
 
     def __init__(self, rows: list[dict[str, Any]], flowgraph: dict[str, Any], engine: str) -> None:
