@@ -102,11 +102,14 @@ def weakest_variance(covariance):
 def test_the_combiner_counts_each_subcarriers_own_noise():
     link = Link("4pam", pilot_symbols=())
     link.no = link.rng.uniform(0.1, 30, (1, 1, USERS, 1, 12))
-    jam = pair_covariance(link.jamming(2000, 0.5))
+    # With each draw comes one in which (Y[n], Y[−n]*) is turned by 90°, so that pair is proper.
+    jamming = link.jamming(30, 0.5)
+    jam = pair_covariance(np.concatenate([jamming, jamming * 1j * np.sign(6 - np.arange(12))]))
     out = link.send("quiet-axis", "exact", jam, margin=1.0, confidence=0)
-    row, no = out.rx[0, 0, 0, 0, 4, 0], link.no[0, 0, 0, 0, [4, 4, 8, 8]]
-    least = weakest_variance(jam[0, 0, 0, 0, 4] + np.diag(no / 2))
-    assert out.no_eff[0, 0, 0, 0, 4] / (row @ row) == pytest.approx(least, rel=0.05)
+    for n in range(1, 6):
+        row, no = out.rx[0, 0, 0, 0, n, 0], link.no[0, 0, 0, 0, [n, n, -n, -n]]
+        least = weakest_variance(jam[0, 0, 0, 0, n] + np.diag(no / 2))
+        assert out.no_eff[0, 0, 0, 0, n] / (row @ row) == pytest.approx(least)
 
 
 def test_beside_a_guard_the_user_subtracts_the_wiener_estimate_of_the_jamming():
@@ -165,3 +168,12 @@ def test_pairs_by_choice():
 def test_a_bad_choice(design, choice, message):
     with pytest.raises(ValueError, match=f"mirror_pairs = .*{message}"):
         Link("4pam").send(design, "exact", mirror_pairs=choice, power=1.0)
+
+
+def test_a_subcarrier_without_a_partner_allows_for_its_whole_channel_error():
+    link, variance = Link("4pam", nulls=range(6)), np.full((1, 1, USERS, 1, 1), 0.01)
+    paired, alone = [
+        link.send("quiet-axis", "precoded", None, variance, choice, margin=1.0)
+        for choice in (True, False)
+    ]
+    assert relative(paired.x, alone.x) < 1e-6

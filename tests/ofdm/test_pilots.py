@@ -83,3 +83,18 @@ def test_a_plug_in_that_is_not_linear_has_pilots_at_the_gain_of_its_rx(scale):
     arrived = slp.equalize(link.received(out), out.rx)[:, is_pilot]
     assert relative(arrived, link.s[:, is_pilot]) < 1e-9
     assert (link.pilot_share(out) < 1.25).all()
+
+
+def test_scattered_pilots_leave_the_data_of_a_zero_interference_design_alone():
+    link = Link("64qam", scattered=True)
+    out = link.send("naive-slp", "precoded", power=0.1)
+    inner = link.grid.is_data & (np.maximum(abs(link.s.real), abs(link.s.imag)) < 1)
+    assert abs(slp.equalize(link.received(out), out.rx) - link.s)[inner].max() < 1e-9
+
+
+def test_pilots_that_would_cost_too_much_use_up_their_allowance():
+    link = Link("bpsk", size=60, batch=4)
+    link.s = np.where(link.grid.is_data, link.s[:, :, :1], link.s)  # Cheap for close users.
+    link.h = link.h[:, :, :1] + 0.1 * gaussian(link.rng, *link.h.shape) * link.rng.random(60)
+    out = link.send("naive-slp", "precoded", power=1e4)
+    np.testing.assert_allclose(link.pilot_share(out), 1.25 / np.mean([1.25, 1, 1, 1, 1]), rtol=0.01)

@@ -29,8 +29,9 @@ def test_setting_up_once_per_subcarrier_changes_nothing(design, pilots):
         assert relative(found, 1.0 * expected) < 1e-9
 
 
-def test_a_strong_users_level_is_raised_but_its_whitener_stays():
-    link = Link("qpsk", pilot_symbols=())
+@pytest.mark.parametrize("name", ["qpsk", "4pam"])
+def test_a_strong_users_level_is_raised_but_its_whitener_stays(name):
+    link = Link(name, pilot_symbols=())
     link.h[:, :, 0] *= 300
     jam = pair_covariance(link.jamming(30))[..., :2, :2]
     plain, raised = [link.send("pw-slp", p, jam, power=100.0).rx for p in ("exact", "precoded")]

@@ -131,3 +131,18 @@ def test_margin_columns_are_the_upper_then_the_lower_boundary():
     block = slp.precoder("nc-slp", "qpsk", margin=[[1.0, 3.0]], confidence=0)
     # For the first quadrant, the counter-clockwise boundary is the imaginary axis.
     assert block([np.exp(0.25j * np.pi)], [[1]], 1.0).x == pytest.approx(1 + 3j)
+
+
+def test_idle_vectors_do_not_change_the_gain_of_a_margin_design():
+    (s, *rest), block = link(), slp.precoder("msm", "qpsk", power=10.0)
+    with warnings.catch_warnings(action="ignore", category=slp.InfeasibleWarning):
+        padded = block(np.concatenate([s, 0 * s], axis=2), *rest)
+    assert relative(padded.rx, block(s, *rest).rx) < 1e-12
+
+
+@pytest.mark.parametrize("share", [0.99, 1.01])
+def test_a_margin_design_is_infeasible_below_the_power_of_its_confidence(share):
+    needed = -2 * np.log(1 - 0.8) / 2  # ω σ², for one BPSK user with h = 1 and no = 1
+    with warnings.catch_warnings(action="ignore", category=slp.InfeasibleWarning):
+        out = slp.precoder("nc-msm", "bpsk", power=share * needed)([1], [[1]], 1.0)
+    assert out.feasible == (share > 1)

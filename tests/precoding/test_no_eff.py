@@ -26,3 +26,21 @@ def test_no_eff_is_the_variance_of_the_error(design):
         error = slp.equalize(noise, out.rx)
     squares = 2 * error.real**2 if name == "4pam" else abs(error) ** 2
     np.testing.assert_allclose(squares.mean(2, keepdims=True), out.no_eff, rtol=0.03)
+
+
+def test_a_best_effort_counts_as_the_noise_that_would_fall_as_far_short():
+    with pytest.warns(slp.InfeasibleWarning):
+        out = slp.precoder("nc-slp", "bpsk", margin=1.0)([1, -1], [[1], [1]], 0.0)
+    # Both users get 0, which is 1 short. Noise of variance no falls short by no / 4 in mean square.
+    np.testing.assert_allclose(out.no_eff / 4, 1)
+
+
+def test_constructive_mmse_counts_the_interference_of_the_linear_filter():
+    s, h, no, jam = link("16qam")
+    noise = jam + no[..., None, None] / 2 * np.eye(2)
+
+    def interference(design):
+        out = slp.precoder(design, "16qam", power=10.0)(s, h, no, jam)
+        return out.no_eff[..., 0] - np.einsum("bkij,bkjl,bkil->bk", out.rx, noise, out.rx)
+
+    np.testing.assert_allclose(interference("pw-ci-mmse"), interference("pw-blp"))

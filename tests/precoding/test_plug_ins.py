@@ -29,7 +29,7 @@ def test_a_bare_zero_forcer_equals_ours(name):
 @pytest.mark.parametrize("length", [1, 14, 200])
 @pytest.mark.parametrize("name", ["bpsk", "8psk", "64qam"])
 def test_a_copy_of_rzf_equals_ours_on_a_block_of_any_length(name, length, form):
-    inputs, arguments = link(name, users=5, length=length), {"power": 9.0, "no_eff": form}
+    inputs, arguments = (*link(name, users=5, length=length), 0.02), {"power": 9.0, "no_eff": form}
     expected = slp.precoder("rzf", name, **arguments)(*inputs)
     for found, wanted in zip(made(my_rzf, name, **arguments)(*inputs), expected, strict=True):
         assert relative(found, 1.0 * wanted) < 1e-9
@@ -88,6 +88,9 @@ def test_no_eff_holds_the_distortion():
     out = made(lambda s, *_: np.sign(s.real) + 1j * np.sign(s.imag), "16qam")(s, [[1]], 0.4)
     np.testing.assert_allclose(out.rx[0], np.sqrt(10) / 4 * np.eye(2))
     assert out.no_eff.item() == pytest.approx(1 / 4 + 0.4 * 10 / 16)
+    # The same on one axis, whose error counts twice in a complex variance.
+    real = made(lambda s, *_: np.sign(s), "4pam")(np.sqrt(2) * s.real, [[1]], 0.4)
+    assert real.no_eff.item() == pytest.approx(2 / 4 + 0.4 * 5 / 4)
     assert made(lambda s, *_: -s, "16qam")(s, [[1]], 0.4).no_eff >= 1
 
 
