@@ -1,4 +1,4 @@
-"""The receiver that is handed nothing, as a stream block."""
+"""The blind receiver, as a stream block."""
 
 from bisect import bisect_right
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..backends import Array
 from ..checks.arguments import count, number
 from ..interference.noise import UNHEARD_NO_EFF
-from ..receiving.blind.gain import SHORTEST
+from ..receiving.blind.search import SHORTEST
 from ..receiving.receiver import receiver
 from .base import port
 from .blockwise import BlockwiseBlock, Solved
@@ -15,15 +15,32 @@ from .state import CSI, RX, State
 
 
 class Receiver(BlockwiseBlock):
-    """The received [users] to equalised [users], with no tag from the precoder.
+    """The blind receiver of :func:`slp_blocks.receiver`, which needs no tag from the precoder.
 
-    Each user learns its gain from each block of ``block_length`` of its own samples, and the block
-    gets an ``rx`` tag with ``no_eff`` for the demapper. Blocks are counted from the first item, and
-    anew from any ``csi`` or ``rx`` tag.
+    Each user learns from each coherence block of its own samples. Coherence blocks are counted from
+    the first item, and anew from any ``csi`` or ``rx`` tag. Each one's first item gets an ``rx``
+    tag, which for ``output="symbol"`` holds ``no_eff`` for the demapper.
 
-    ``no`` and ``jam`` must be those that the precoder was given. They come from ``csi`` tags, from
-    the ``csi`` port, or at first from the arguments. ``leak`` is added to ``no``: it is the
-    precoder's ``csi_error`` times its ``power``.
+    Parameters
+    ----------
+    design, constellation : str
+        The precoder's.
+    users : int
+        The input's items are complex64 [users].
+    block_length : int
+        The vectors in a coherence block, at least 8.
+    no, jam : scalar or [users], and [users, 2, 2]
+        Those that the precoder was given. ``csi`` tags and the ``csi`` port override them.
+    leak : float
+        The precoder's ``csi_error`` times its ``power``, which is added to ``no``.
+    output : {"symbol", "bit"}
+        Equalised complex64 [users], or float32 LLRs [users * bits_per_symbol], user after user as
+        from a soft ``Demapper``. The LLRs use the noise's ellipse and the symbols' overshoot.
+
+    Examples
+    --------
+    >>> Receiver("pw-blp", "qpsk", users=4, output="bit").output_signature().sizeof_stream_item(0)
+    32
     """
 
     withheld = (RX,)
@@ -38,15 +55,18 @@ class Receiver(BlockwiseBlock):
         no: Array = 1.0,
         jam: Array = None,
         leak: float = 0.0,
+        output: str = "symbol",
     ) -> None:
-        core, length = receiver(design, constellation), count("block_length", block_length)
+        core = receiver(design, constellation, output)
+        length = count("block_length", block_length)
         if length < SHORTEST:
             raise ValueError(
                 f"block_length = {length} is too short to learn a gain from. Send blocks of at "
                 f"least {SHORTEST} vectors, or use the Equalizer with the precoder's tags."
             )
         signal = port(np.complex64, "users", users)
-        super().__init__("receiver", signal, signal, length)
+        llrs = port(np.float32, "users", users * core.constellation.bits_per_symbol)
+        super().__init__("receiver", signal, llrs if core.output == "bit" else signal, length)
         self._core, self._has_warned = core, False
         self.follow(CSI, {"no": (users,), "jam": (users, 2, 2)}, "no")
         self.set_noise(1.0 if no is None else no, np.zeros((users, 2, 2)) if jam is None else jam)
@@ -70,17 +90,27 @@ class Receiver(BlockwiseBlock):
         return np.array(edges)
 
     def solve(self, blocks: Array, state: State) -> Solved:
-        if blocks.shape[2] < SHORTEST:
-            return self._erase(blocks)
-        s_hat, no_eff = self._core(blocks, state["no"] + self._leak, state["jam"])
-        return Solved(s_hat, {"no_eff": no_eff})
+        batch, users, length = blocks.shape
+        if length < SHORTEST:
+            self._warn(length)
+            return self._erased(blocks)
+        found = self._core(blocks, state["no"] + self._leak, state["jam"])
+        if self._core.output == "symbol":
+            return Solved(found[0], {"no_eff": found[1]})
+        by_bit = found.reshape(batch, users, length, -1).swapaxes(2, 3)
+        return Solved(by_bit.reshape(batch, -1, length), {})
 
-    def _erase(self, blocks: Array) -> Solved:
+    def _erased(self, blocks: Array) -> Solved:
+        if self._core.output == "bit":
+            width = self._core.constellation.bits_per_symbol
+            return Solved(np.zeros(blocks.shape).repeat(width, axis=1), {})
+        return Solved(np.zeros_like(blocks), {"no_eff": np.full(blocks.shape[:2], UNHEARD_NO_EFF)})
+
+    def _warn(self, length: int) -> None:
         if not self._has_warned:
             self._has_warned = True
             self.logger.warn(
-                f"A tag ends a block after {blocks.shape[2]} items, too few to learn a gain from. "
+                f"A tag ends a block after {length} items, too few to learn a gain from. "
                 f"Such blocks leave as zeros, with LLRs of 0. Keep tags {SHORTEST} items apart, "
                 "and skip a delay with skiphead."
             )
-        return Solved(np.zeros_like(blocks), {"no_eff": np.full(blocks.shape[:2], UNHEARD_NO_EFF)})

@@ -1,36 +1,41 @@
-"""A receiver that is handed nothing: it knows its whitener, and learns its gain."""
+"""The blind receiver: each user knows its whitener, and learns the rest from its own samples."""
 
 from ..backends import Array, namespace
-from ..backends.matrix2 import Matrix2
-from ..catalog import noise_models
 from ..catalog.registry import refuse_whitening
 from ..checks.arguments import common_shape, complex_array, real_array, real_dtype, require_finite
-from ..interference.noise import MIN_NO_EFF, UNHEARD_NO_EFF, complex_variance
-from ..modulation.constellations import Constellation, geometry
-from .blind.gain import SHORTEST, GainLearner
+from ..checks.errors import choose
+from ..interference.noise import MIN_NO_EFF, UNHEARD_NO_EFF
+from ..modulation.constellations import Constellation
 from .blind.gradient_free import GradientFree
-from .blind.priors import prior
+from .blind.learner import Learner
 from .blind.report import apply_matrix, checked_pair, own_noise
+from .blind.search import SHORTEST
+
+OUTPUTS = ("symbol", "bit")
 
 
 class Receiver:
-    """The receiver for a design and a constellation. Get one from :func:`receiver`."""
+    """The blind receiver for a design and a constellation. Get one from :func:`receiver`."""
 
-    def __init__(self, design: str, constellation: str | Constellation) -> None:
+    def __init__(
+        self, design: str, constellation: str | Constellation, output: str = "symbol"
+    ) -> None:
         found, self.constellation = checked_pair(design, constellation)
-        shape = geometry(self.constellation)
-        self.design, self._noise_model, self._real = found.name, found.noise_model, shape.real
-        # These designs keep each PSK boundary at a distance that follows the noise across it.
-        self._follows_ellipse = found.noise_model is noise_models.non_circular and shape.psk
-        learner = GainLearner(self.constellation.name, prior(found, shape))
-        self._folding = learner.folding
-        self._learn = GradientFree(learner, 2, on_host=False)
+        self.design, self._noise_model = found.name, found.noise_model
+        self.output = choose("output", output, OUTPUTS)
+        self._learner = learner = Learner(found, self.constellation)
+        if self.output == "bit":
+            sizes = [1] * 7 + [len(learner.components.x)] * 3
+            self._learn = GradientFree(learner.model, sizes, on_host=False)
+        else:
+            self._learn = GradientFree(learner.circular, [1, 1], on_host=False)
 
     def __repr__(self) -> str:
-        return f"receiver({self.design!r}, {self.constellation.name!r})"
+        output = ", output='bit'" if self.output == "bit" else ""
+        return f"receiver({self.design!r}, {self.constellation.name!r}{output})"
 
-    def __call__(self, y: Array, no: Array, jam: Array = None) -> tuple[Array, Array]:
-        """``s_hat`` [..., K, T] and ``no_eff`` [..., K, 1] from the samples ``y`` [..., K, T]."""
+    def __call__(self, y: Array, no: Array, jam: Array = None) -> Array:
+        """``s_hat`` and ``no_eff``, or LLRs, from the samples ``y``. See :func:`receiver`."""
         refuse_whitening(self.design)  # That shows only once the plug-in has run.
         xp = namespace(y, no, jam)
         like = next(iter([v for v in (y, no, jam) if namespace(v) is xp]))
@@ -56,37 +61,63 @@ class Receiver:
         whitener = self._noise_model(noise).whitener
         z = y if whitener is None else apply_matrix(xp, whitener, y)
         after = noise.total if whitener is None else whitener.transform(noise.total)
-        variance = complex_variance(after, self._real) / 2
+        learned = self._learn(xp, [z, *after.scaled(noise.audible), *noise.total])
 
-        folding, single = self._folding, xp.astype(xp.stop_gradient(z), xp.complex64)
-        ellipse = None
-        if self._follows_ellipse:
-            ellipse = Matrix2(
-                *[xp.astype(xp.stop_gradient(v / variance), xp.float32) for v in after]
-            )
-        folded = folding.fold(xp, xp.real(single), xp.imag(single), ellipse)
-        reported = xp.sqrt(xp.stop_gradient(variance)) * noise.audible
-        amplitude, variance = self._learn(xp, [reported, folded])
-
-        gain = folding.distance / amplitude
-        no_eff = xp.clip(2 * variance * gain**2, MIN_NO_EFF, UNHEARD_NO_EFF)
-        no_eff = xp.where(valid, no_eff, UNHEARD_NO_EFF)
-        s_hat = z * xp.astype(xp.astype(gain, dtype), z.dtype)
-        return xp.reshape(s_hat, (*users, length)), xp.reshape(
-            xp.astype(no_eff, dtype), (*users, 1)
-        )
+        if self.output == "bit":
+            # Samples that are all 0 cannot come from a link, and say nothing.
+            heard = valid & xp.any(z != 0, axis=1, keepdims=True)
+            llr = xp.where(heard[..., None], self._learner.llr(xp, z, learned), 0.0)
+            bits = length * self.constellation.bits_per_symbol
+            return xp.reshape(xp.astype(llr, dtype), (*users, bits))
+        gain, variance = learned
+        no_eff = xp.clip(variance / gain**2, MIN_NO_EFF, UNHEARD_NO_EFF)
+        no_eff = xp.astype(xp.where(valid, no_eff, UNHEARD_NO_EFF), dtype)
+        s_hat = z * xp.astype(xp.astype(1 / gain, dtype), z.dtype)
+        return xp.reshape(s_hat, (*users, length)), xp.reshape(no_eff, (*users, 1))
 
 
-def receiver(design: str, constellation: str | Constellation) -> Receiver:
-    """A receiver for ``design`` that needs nothing from the precoder.
+def receiver(design: str, constellation: str | Constellation, output: str = "symbol") -> Receiver:
+    """A blind receiver for ``design``: it needs no pilots, and nothing from the precoder.
 
-    Called as ``(y, no, jam=None)``, it returns ``s_hat`` [..., K, T] on the constellation's scale
-    and ``no_eff`` [..., K, 1] for a demapper. ``y`` [..., K, T] is a block of at least 8 vectors
-    on one channel, with equally likely symbols. ``no`` (a scalar or [..., K]) and ``jam``
-    [..., K, 2, 2] must be those that the precoder was given, since they fix the whitener W.
+    Each user applies the whitener W that follows from its own ``no`` and ``jam``, and takes
+    W y = A s + overshoot + e. It fits the 2×2 gain A, the 2×2 covariance of the noise e, and how
+    often and how far outer symbols overshoot, by the likelihood of one coherence block.
 
-    Each user is on its own. It takes W y = gain · (s + overshoot) + noise, and learns the gain
-    and any noise beyond what it reported. Gradients treat both as constants.
+    Parameters
+    ----------
+    design : str
+        The precoder's design. A plug-in is received without a whitener.
+    constellation : str or Constellation
+        The precoder's constellation. Its points must be equally likely, as they are for coded or
+        scrambled bits.
+    output : {"symbol", "bit"}
+        ``"symbol"`` serves a demapper for circular noise. ``"bit"`` demaps with the whole model,
+        which under an improper jammer can save many dB.
+
+    Returns
+    -------
+    Receiver
+        Called as ``(y, no, jam=None)``, with NumPy arrays or TensorFlow or torch tensors. ``y``
+        [..., K, T] is a coherence block of T ≥ 8 vectors. ``no`` (a scalar or [..., K]) and ``jam``
+        [..., K, 2, 2] must be those that the precoder was given.
+
+        For ``"symbol"`` it returns ``s_hat`` [..., K, T] on the constellation's scale, and the
+        variance ``no_eff`` [..., K, 1] of its error, which includes noise that nobody reported.
+        For ``"bit"`` it returns log P(1) / P(0) [..., K, T · bits_per_symbol], within ±60.
+
+    Notes
+    -----
+    Gradients reach ``y`` and the whitener, and what is learned counts as constant. Compiled code
+    cannot raise, so there a user with a NaN gets ``s_hat = 0`` and ``no_eff = 1e6``, or LLRs of 0.
+
+    References
+    ----------
+    A. P. Dempster, N. M. Laird and D. B. Rubin, "Maximum likelihood from incomplete data via the
+    EM algorithm", J. Royal Statistical Society B, vol. 39, no. 1, 1977.
+
+    Examples
+    --------
+    The receiver finds a gain of 7 that it was not told:
 
     >>> import numpy as np
     >>> from slp_blocks import constellation
@@ -94,5 +125,18 @@ def receiver(design: str, constellation: str | Constellation) -> Receiver:
     >>> s_hat, no_eff = receiver("zf", "16qam")(7 * s, no=0.49)
     >>> bool(np.allclose(s_hat, s)), no_eff.round(4).tolist()
     (True, [[0.01]])
+
+    A real-valued jammer, 20 dB above the signal, spoils circular decisions but not the LLRs:
+
+    >>> rng, qpsk = np.random.default_rng(0), constellation("qpsk")
+    >>> bits, line = rng.integers(0, 2, (1, 400)), np.array([0.9, 0.4])
+    >>> noise = 0.01 * rng.normal(size=(2, 200)) + 10 * line[:, None] * rng.normal(size=200)
+    >>> y, jam = qpsk.map(bits) + noise[0] + 1j * noise[1], 100 * np.outer(line, line)[None]
+    >>> s_hat, _ = receiver("zf", "qpsk")(y, 2e-4, jam)
+    >>> bool(np.mean(qpsk.decide(s_hat) != bits) > 0.3)
+    True
+    >>> llr = receiver("zf", "qpsk", output="bit")(y, 2e-4, jam)
+    >>> int(np.sum((llr > 0) != bits))
+    0
     """
-    return Receiver(design, constellation)
+    return Receiver(design, constellation, output)

@@ -73,3 +73,16 @@ def test_its_rx_tags_replace_the_precoders_and_other_tags_pass():
 def test_a_block_too_short_to_learn_from():
     with pytest.raises(ValueError, match="block_length = 4 is too short"):
         radio.Receiver("zf", "qpsk", 1, 4)
+
+
+def test_its_llrs_are_the_cores_and_a_block_cut_short_gets_zeros():
+    s, h, no, jam = link("16qam", blocks=4, length=20)
+    x = slp.precoder("pw-blp", "16qam", power=300.0)(s, h, no, jam).x
+    y = (h @ x + gaussian(np.random.default_rng(1), *s.shape)).astype(np.complex64)
+    expected = slp.receiver("pw-blp", "16qam", output="bit")(y, no, jam)
+
+    receiver = radio.Receiver("pw-blp", "16qam", 3, 20, output="bit")
+    chain = [tagged(y, h, no, jam), blocks.delay(24, 3), receiver]
+    llr, _ = through(chain, 12, blocks.vector_sink_f)
+    assert not llr[:3].any()
+    assert relative(llr[3:], expected.reshape(4, 3, 20, 4).swapaxes(1, 2).reshape(-1, 12)) < 1e-3

@@ -39,6 +39,14 @@ parameters:
   dtype: real
   default: '0.0'
   hide: ${ 'none' if leak else 'part' }
+- id: output
+  label: Output
+  dtype: enum
+  default: symbol
+  options: [symbol, bit]
+  option_labels: [Symbols, LLRs]
+  option_attributes:
+    dtype: [complex, float]
 
 inputs:
 - domain: stream
@@ -50,8 +58,8 @@ inputs:
 
 outputs:
 - domain: stream
-  dtype: complex
-  vlen: ${ users }
+  dtype: ${ output.dtype }
+  vlen: ${ users * int(constellation.bits) if str(output) == 'bit' else users }
 
 asserts:
 - ${ users >= 1 }
@@ -63,7 +71,7 @@ templates:
   imports: from slp_blocks import gnuradio as slp
   make: >-
     slp.Receiver(${design}, '${constellation}', ${users}, ${block_length}, no=${no}, jam=${jam},
-    leak=${leak})
+    leak=${leak}, output='${output}')
   callbacks:
   - set_noise(${no}, ${jam})
   - set_leak(${leak})
@@ -77,7 +85,8 @@ documentation: |-
   override the values here. Leak is added to no: it is the precoder's channel error times its
   power.
 
-  Each block's first item gets an rx tag with no_eff, for the demapper's LLRs. A finite stream's
-  last partial block is dropped.
+  With Output set to Symbols, each block's first item gets an rx tag with no_eff, for the
+  demapper's LLRs. With LLRs, it takes the soft demapper's place too, and uses the ellipse of an
+  improper jammer, which can save many dB. A finite stream's last partial block is dropped.
 
 file_format: 1

@@ -22,6 +22,9 @@ class Folding:
         self.levels = (int(geometry.levels.max()) + 1) // 2
         #: The root mean square of a point's coordinates, in units of a.
         self.extent = 1 / (self.distance * math.sqrt(self.axes))
+        #: How far along its edge an outer point moves to double its distance from a boundary.
+        edge = np.linalg.norm(geometry.regions.edges[0, 0])
+        self.reach = float(edge * self.distance * (2 * self.levels - 1))
 
     def fold(self, xp: Namespace, re: Array, im: Array, shape: Matrix2 | None = None) -> Array:
         """[U, T] twice to [U, axes T].

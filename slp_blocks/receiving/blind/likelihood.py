@@ -46,10 +46,20 @@ def total(xp: Namespace, values: Array) -> Array:
     return values @ xp.astype(xp.asarray(np.ones((values.shape[-1], 1)), values), values.dtype)
 
 
-class Mixture:
-    """The Gaussians that ``model`` makes of the ``components``. Each attribute is [..., C]."""
+def edge_prior(xp: Namespace, components: Components, share: Array) -> Array:
+    """log P(component | point) where each edge overshoots by itself, with the chance ``share``."""
+    return components.passed * xp.log(share + TINY) + components.met * xp.log(1 - share)
 
-    def __init__(self, xp: Namespace, components: Components, model: Model) -> None:
+
+class Mixture:
+    """The Gaussians that ``model`` makes of the ``components``. Each attribute is [..., C].
+
+    A ``log_prior`` [..., C], as from ``edge_prior``, takes the place of the model's one p.
+    """
+
+    def __init__(
+        self, xp: Namespace, components: Components, model: Model, log_prior: Array = None
+    ) -> None:
         self.xp, self.components, self.model = xp, components, model
         gain, c = model.gain, components
         #: A times each edge that overshoots
@@ -68,7 +78,7 @@ class Mixture:
         )
         determinant = xx * yy - xy * xy
         self.precision = Matrix2(yy, -xy, -xy, xx).scaled(1 / determinant)
-        log_prior = c.passed * xp.log(model.share + TINY) + c.met * xp.log(1 - model.share)
+        log_prior = edge_prior(xp, c, model.share) if log_prior is None else log_prior
         self._log_peak = log_prior - xp.log(determinant) / 2
 
     def log_densities(self, samples: Array) -> Array:

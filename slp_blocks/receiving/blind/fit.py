@@ -1,0 +1,210 @@
+"""Fits the whole model to each user's coherence block, by expectation-maximisation (EM).
+
+Arrays are [U, H, ...], for U users and H starts.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...backends import Array, Namespace
+from ...backends.matrix2 import Matrix2
+from ...catalog.noise_models import minor_axis
+from ...catalog.traits import Criterion
+from ...modulation.geometry import Geometry
+from .components import Components, of_plane
+from .likelihood import SPREAD, TINY, Mixture, Model, Vector, at_least, edge_prior, total
+from .patterns import Gain, patterns
+from .search import Estimate
+
+#: The starts compete for this many rounds on this many samples, and the winner goes on with all.
+#: More rounds would only follow the sample's accidents, where the likelihood is nearly flat.
+TRIAL_ROUNDS, TRIAL_SAMPLES, ROUNDS = 2, 128, 3
+#: Users per antenna, which a user does not know: a lightly and a fully loaded base station.
+LOADS = (0.25, 1.0)
+#: Akaike's penalty: one nat for each parameter that EM has beyond the search's, as a rule three.
+PENALTY = 3.0
+
+
+class Parameters(NamedTuple):
+    """In the samples' units. Each is [U, H, 1], but ``weights`` [U, H, C]."""
+
+    first: Array  #: the amplitudes of the two patterns of A s
+    second: Array
+    xx: Array  #: C
+    xy: Array
+    yy: Array
+    overshoot: Array  #: μ
+    weights: Array  #: P(component | point)
+
+    @property
+    def noise(self) -> Matrix2:
+        return Matrix2(self.xx, self.xy, self.xy, self.yy)
+
+    def with_noise(self, noise: Matrix2) -> "Parameters":
+        zero = 0 * self.first
+        return self._replace(xx=noise.xx + zero, xy=noise.xy + zero, yy=noise.yy + zero)
+
+
+def mixture(xp: Namespace, c: Components, points: Vector, found: Parameters) -> Mixture:
+    """About the ``points`` A s. Overshoot stays in the decision region, so A does not act on it."""
+    model = Model(Matrix2(1.0, 0.0, 0.0, 1.0), found.noise, None, found.overshoot)
+    return Mixture(xp, c._replace(x=points[0], y=points[1]), model, xp.log(found.weights + TINY))
+
+
+class BlockFit:
+    """For the ``powers`` [U, 1, 6, T] of the whitened samples, scaled to a power of about 1.
+
+    ``reported`` is the noise's covariance on that scale, and ``jammed`` that before the whitener.
+    """
+
+    def __init__(
+        self,
+        xp: Namespace,
+        geometry: Geometry,
+        traits: Criterion,
+        gain: Gain,
+        samples: Array,
+        reported: Matrix2,
+        jammed: Matrix2,
+    ) -> None:
+        self.xp, self._geometry, self._traits, self._gain = xp, geometry, traits, gain
+        self._c = c = of_plane(geometry, traits.overshoots).like(xp, samples)
+        self._samples, self._reported, self._jammed = samples, reported, jammed
+        self._patterns = patterns(xp, gain, geometry, c, jammed)
+        self._same_point = xp.astype(c.label[:, None] == c.label, samples.dtype)
+        sums = xp.sum(samples, axis=-1)
+        self._count = sums[..., :1]
+        self._seen = Matrix2(*[sums[..., i, None] / self._count for i in (3, 4, 4, 5)])
+
+    def points(self, found: Parameters) -> Vector:
+        """A s, for each component."""
+        terms = [(a * x, a * y) for a, (x, y) in zip(found, self._patterns, strict=False)]
+        return sum(x for x, _ in terms), sum(y for _, y in terms)
+
+    def __call__(self, estimate: Estimate) -> Parameters:
+        """The fit [U, 1, ...], from the ``estimate`` [U, 1, 1] of the search."""
+        xp, samples, plain = self.xp, self._samples, self._from_search(estimate)
+        if self._gain is Gain.CIRCULAR:
+            return plain
+        loads = LOADS if self._traits.interferes else (0.0,)
+        starts = [plain, *[self._from_moments(plain, estimate, load) for load in loads]]
+        found = Parameters(*[xp.concat(parts, axis=1) for parts in zip(*starts, strict=True)])
+        found, score = self._climb(found, samples[..., :TRIAL_SAMPLES], TRIAL_ROUNDS)
+        winner = xp.argmax(score[..., 0], axis=1)[:, None, None]
+        found = Parameters(*[xp.take_along_axis(entry, winner, axis=1) for entry in found])
+        found, score = self._climb(found, samples, ROUNDS)
+
+        # The search has priors and fewer parameters, so it is kept as far as it explains as much.
+        rival = mixture(xp, self._c, self.points(plain), plain).expect(samples)[0]
+        odds = xp.exp(xp.clip(rival + PENALTY - score, -50.0, 50.0))
+        return Parameters(
+            *[(new + odds * old) / (1 + odds) for old, new in zip(plain, found, strict=True)]
+        )
+
+    def _from_search(self, estimate: Estimate) -> Parameters:
+        xp, reported, gain = self.xp, self._reported, estimate.amplitude / self._geometry.distance
+        if self._geometry.real:  # The imaginary part is taken for noise that tells nothing.
+            noise = Matrix2(estimate.variance, 0.0, 0.0, self._seen.yy + reported.yy)
+        else:
+            noise = reported.shifted(xp.clip(estimate.variance - reported.trace() / 2, 0.0, None))
+        second = gain * float(self._gain is Gain.BY_AXIS)
+        weights = xp.exp(edge_prior(xp, self._c, estimate.share))
+        return Parameters(gain, second, 0, 0, 0, gain * estimate.overshoot, weights).with_noise(
+            noise
+        )
+
+    def _from_moments(self, plain: Parameters, estimate: Estimate, load: float) -> Parameters:
+        """A start from the samples' power, which shows a signal on the quiet axis alone too."""
+        xp, c, seen, reported = self.xp, self._c, self._seen, self._reported
+        mean = estimate.overshoot
+        x, y = c.x + mean * (c.first_x + c.second_x), c.y + mean * (c.first_y + c.second_y)
+        squares = x * x + y * y + (SPREAD * mean) ** 2 * c.passed
+        energy = total(xp, plain.weights * squares) / (self._geometry.order * self._geometry.axes)
+        typical = reported.xx if self._geometry.real else reported.trace() / 2
+
+        def split(power: Array, noise: Array) -> tuple[Array, Array]:
+            """The squared gain and the interference on one axis."""
+            # The noise's own power is known only to √(2 / T), so this stays about that far above 0.
+            excess = (
+                power - noise + xp.sqrt((power - noise) ** 2 + 2 * noise**2 / self._count)
+            ) / 2
+            # At a low SNR a regularised design is a matched filter, whose interference is `load`
+            # times the signal. At a high one it lets no more through than there is noise.
+            interference = load / (2 / excess + 1 / typical)
+            return (excess - interference) / energy, interference
+
+        if self._gain is Gain.COLUMN:  # With all that the imaginary part predicts taken out.
+            square, _ = split(*[m.determinant() / (m.yy + TINY) for m in (seen, reported)])
+            first = second = xp.sqrt(square)
+            noise = at_least(xp, seen._replace(xx=seen.xx - square * energy), reported)
+        else:
+            cos, sin = minor_axis(xp, self._jammed)
+            turn = Matrix2(cos, sin, -sin, cos)
+            power, noise = turn.transform(seen), turn.transform(reported)
+            quiet, loud = split(power.xx, noise.xx), split(power.yy, noise.yy)
+            if self._gain is not Gain.BY_AXIS:  # One gain: each axis counts by its accuracy.
+                share = 1 / (1 + ((power.xx + noise.xx) / (power.yy + noise.yy)) ** 2)
+                quiet = loud = (
+                    share * quiet[0] + (1 - share) * loud[0],
+                    share * quiet[1] + (1 - share) * loud[1],
+                )
+            first, second = xp.sqrt(quiet[0]), xp.sqrt(loud[0])
+            noise = turn.transpose().transform(noise.plus(Matrix2(quiet[1], 0.0, 0.0, loud[1])))
+        # The search took BY_BOUNDARY's first pattern, so this start takes the other.
+        used = {Gain.BY_AXIS: (1, 1), Gain.BY_BOUNDARY: (0, 1)}.get(self._gain, (1, 0))
+        start = plain._replace(
+            first=used[0] * first, second=used[1] * second, overshoot=mean * (first + second) / 2
+        )
+        return start.with_noise(noise)
+
+    def _climb(self, start: Parameters, samples: Array, rounds: int) -> tuple[Parameters, Array]:
+        """The parameters after so many rounds, and the log-likelihood before the last one."""
+
+        def step(index: Array, _: Array, *entries: Array) -> Sequence[Array]:
+            found, score = self._round(Parameters(*entries), samples)
+            return [index + 1, score, *found]
+
+        state = [self.xp.asarray(0.0, samples), 0 * start.first, *start]
+        _, score, *entries = self.xp.while_loop(lambda index, *_: index < rounds, step, state)
+        return Parameters(*entries), score
+
+    def _round(self, old: Parameters, samples: Array) -> tuple[Parameters, Array]:
+        xp, c, reported = self.xp, self._c, self._reported
+        gaussians = mixture(xp, c, self.points(old), old)
+        log_likelihood, moments = gaussians.expect(samples)
+
+        # Each amplitude by weighted least squares. The old value counts as an estimate good to a
+        # half, which holds it where all samples overshoot. A negative one would swap the labels.
+        mean, size, amplitudes = gaussians.mean, xp.abs(old.first) + xp.abs(old.second), [*old[:2]]
+        for index, (x, y) in enumerate(self._patterns):
+            score, information = moments.along((x, y), mean)
+            value = old[index] + score / (information + 4 / size**2)
+            signed = index == 1 and self._gain is Gain.COLUMN
+            amplitudes[index] = value if signed else xp.clip(value, 1e-9, None)
+            change = amplitudes[index] - old[index]
+            mean = mean[0] + change * x, mean[1] + change * y
+        new = old._replace(first=amplitudes[0], second=amplitudes[1])
+
+        noise = moments.scatter(mean).scaled(1 / total(xp, moments.n))
+        if self._traits.overshoots and self._gain is not Gain.COLUMN:
+            # A free ellipse would swallow overshoot, so only circular noise adds to the reported.
+            precision, added = old.noise.inverse(), noise.plus(reported.scaled(-1.0))
+            variance = precision.transform(added).trace() / precision.times(precision).trace()
+            new = new.with_noise(reported.shifted(xp.clip(variance, 0.0, None)))
+        else:
+            new = new.with_noise(at_least(xp, noise, reported))
+        if not self._traits.overshoots:
+            return new, log_likelihood
+
+        # An overshoot of under a tenth of the gain is no more than an error of the gain.
+        score, information = moments.along(gaussians.outward, mean)
+        overshoot = old.overshoot + score / (information + 1 / old.overshoot**2)
+        overshoot = xp.where(overshoot > size / 10, overshoot, size / 10)
+        # A whitener favours the edges near the quiet axis, so each component learns its own weight.
+        # Its prior is the common p, with one sample for each of a corner's four components.
+        passed, met = moments.edge_counts()
+        share = xp.clip(passed / (passed + met + TINY), None, 0.5)
+        counts = moments.n + 4 * xp.exp(edge_prior(xp, c, share))
+        return new._replace(
+            overshoot=overshoot, weights=counts / (counts @ self._same_point)
+        ), log_likelihood

@@ -1,0 +1,104 @@
+"""From each user's whitened samples to what a demapper needs."""
+
+from collections.abc import Callable, Sequence
+
+from ...backends import Array, Namespace
+from ...backends import numpy as host
+from ...backends.matrix2 import Matrix2
+from ...catalog.designs import Design
+from ...modulation.constellations import Constellation, geometry
+from .components import of_plane
+from .fit import BlockFit, Parameters, mixture
+from .folding import Folding
+from .likelihood import TINY, powers
+from .patterns import Gain, gain_of
+from .search import Estimate, search
+
+#: The least noise over the samples' power that the likelihood's quadratic forms still resolve.
+RESOLVED = 1e-11
+#: How many pairs of a sample and a component are worked on at once, so that they stay in the cache.
+AT_ONCE = 2**19
+
+
+class Learner:
+    """Its inputs are the samples z [U, T] and, each [U, 1], the entries of two covariances: the
+    reported noise after the whitener, and that before it.
+    """
+
+    def __init__(self, design: Design, constellation: Constellation) -> None:
+        self._traits, self._constellation = design.criterion, constellation
+        self._gain = gain_of(design, geometry(constellation))
+        self.components = of_plane(geometry(constellation), design.criterion.overshoots)
+
+    def circular(self, xp: Namespace, inputs: Sequence[Array]) -> list[Array]:
+        """The gain and the complex noise variance [U, 1] for a demapper that takes A for a I."""
+        estimate = self._search(xp, inputs)
+        if self._gain is not Gain.BY_AXIS:
+            distance = geometry(self._constellation).distance
+            return [estimate.amplitude / distance, 2 * estimate.variance]
+        unit, first, second, xx, _, yy = self._in_pieces(xp, self._fit, [*inputs, *estimate])[:6]
+        # The two axes' difference in gain disturbs such a demapper as noise would.
+        return [unit * (first + second) / 2, unit**2 * (xx + yy + (first - second) ** 2 / 4)]
+
+    def model(self, xp: Namespace, inputs: Sequence[Array]) -> list[Array]:
+        """The samples' unit, the ``Parameters`` in that unit, and the points A s [U, C]."""
+        return self._in_pieces(xp, self._fit, [*inputs, *self._search(xp, inputs)])
+
+    def llr(self, xp: Namespace, z: Array, model: Sequence[Array]) -> Array:
+        """[U, T, bits] under the ``model``, with gradients for ``z``."""
+
+        def piece(xp: Namespace, inputs: Sequence[Array]) -> list[Array]:
+            z, unit, *entries, x, y = inputs
+            samples = powers(
+                xp, *[xp.astype(v, xp.float64) / unit for v in (xp.real(z), xp.imag(z))]
+            )
+            gaussians = mixture(xp, self.components.like(xp, unit), (x, y), Parameters(*entries))
+            return [gaussians.llr(samples, self._constellation.bits_per_symbol)]
+
+        return self._in_pieces(xp, piece, [z, *model])[0]
+
+    def _search(self, xp: Namespace, inputs: Sequence[Array]) -> Estimate:
+        shape, reported = geometry(self._constellation), Matrix2(*inputs[1:5])
+        variance = reported.xx if shape.real else reported.trace() / 2
+        ellipse = None
+        if self._gain is Gain.BY_BOUNDARY:
+            jammed = Matrix2(*inputs[5:9])
+            ellipse = jammed.scaled(2 / jammed.trace()).map(lambda v: xp.astype(v, xp.float32))
+        z = xp.astype(inputs[0], xp.complex64)
+        folded = Folding(shape).fold(xp, xp.real(z), xp.imag(z), ellipse)
+        return search(xp, shape, self._traits, folded, variance)
+
+    def _fit(self, xp: Namespace, inputs: Sequence[Array]) -> list[Array]:
+        z, *columns = [values[:, None] for values in inputs]
+        reported, jammed, estimate = (
+            Matrix2(*columns[:4]),
+            Matrix2(*columns[4:8]),
+            Estimate(*columns[8:]),
+        )
+        x, y = [xp.astype(part, xp.float64) for part in (xp.real(z), xp.imag(z))]
+        power = xp.mean(x * x + y * y, axis=-1, keepdims=True) + reported.trace() + TINY**2
+        unit, reported = xp.sqrt(power), reported.scaled(1 / power).shifted(RESOLVED)
+        estimate = estimate._replace(
+            amplitude=estimate.amplitude / unit, variance=estimate.variance / power + RESOLVED
+        )
+        samples, shape = powers(xp, x / unit, y / unit), geometry(self._constellation)
+        fit = BlockFit(xp, shape, self._traits, self._gain, samples, reported, jammed)
+        found = fit(estimate)
+        return [values[:, 0] for values in (unit, *found, *fit.points(found))]
+
+    def _in_pieces(
+        self, xp: Namespace, function: Callable[..., list[Array]], inputs: Sequence[Array]
+    ) -> list[Array]:
+        """``function`` on a few users at a time, where Python runs it. A compiler gets them all."""
+        if not xp.is_eager():
+            return function(xp, inputs)
+        users, length = inputs[0].shape
+        budget = (
+            AT_ONCE if xp is host else 32 * AT_ONCE
+        )  # A framework's operations cost more to call.
+        step = max(1, budget // (length * len(self.components.x)))
+        pieces = [
+            function(xp, [values[start : start + step] for values in inputs])
+            for start in range(0, max(users, 1), step)
+        ]
+        return [xp.concat(parts, axis=0) for parts in zip(*pieces, strict=True)]

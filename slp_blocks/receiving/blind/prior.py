@@ -1,0 +1,70 @@
+"""What a user expects of overshoot and of noise before it sees a sample."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...backends import Array
+from ...catalog.traits import Criterion, PowerRule
+from .likelihood import TINY
+
+#: The pairs of p and μ, with μ in units of the outer level. A user whose symbols cost nothing has
+#: p = 1/2, as its sample lies on the right side by chance. μ covers 40 dB of path loss.
+OVERSHOOTS = [(1 / 16, 0.5), *product((1 / 4, 1 / 2), (0.5, 1.5, 5.0, 20.0, 100.0))]
+
+
+class Shape(NamedTuple):
+    """One way for symbols to arrive without noise."""
+
+    chance: float
+    share: float  #: p
+    mean: float  #: μ
+    tail: float
+    fading: float
+
+    def factor(self, outer: Array, uniform: Array, normal: Array) -> Array:
+        """On each level, from random numbers. The overshoot has a generalised Pareto law."""
+        rank = np.minimum(uniform / (self.share + TINY), 1)
+        overshoot = self.mean * (rank**-self.tail - 1) * (1 - self.tail) / self.tail
+        return (1 + outer * overshoot) * np.exp(self.fading * normal)
+
+
+class Prior(NamedTuple):
+    """``python -m studies.receiver_prior`` fits these values on links drawn at random."""
+
+    interference: float = 0.6  #: a regularised design's mean interference over the noise
+    surprise: float = 1e-6  #: the chance of each 1.5 dB of noise that nobody reported
+    decay: float = 0.5  #: the chance of an overshoot falls as this power of its mean
+    free: float = 0.5  #: the odds of p = 1/2 against p = 1/4
+    tail: float = 0.2  #: of the overshoot: 0 would be exponential, and a whitener makes it heavier
+    fading: float = 0.3  #: the spread of a log gain that changes from vector to vector
+
+    def shapes(self, traits: Criterion) -> list[Shape]:
+        fading = self.fading * (traits.power_rule is PowerRule.PER_VECTOR)
+        shapes = [
+            Shape(
+                (2 * mean) ** -self.decay * self.free ** (share == 0.5),
+                share,
+                mean,
+                self.tail,
+                fading,
+            )
+            for share, mean in (OVERSHOOTS if traits.overshoots else [])
+        ]
+        # A plug-in is as likely to be linear as not.
+        none = sum(s.chance for s in shapes) if traits.power_rule is PowerRule.UNKNOWN else 1.0
+        return [Shape(none, 0.0, 1.0, self.tail, 0.0), *shapes]
+
+    def of_noise(self, traits: Criterion, low: Array, high: Array, amplitude: Array) -> Array:
+        """The chance that all noise is from ``low`` to ``high`` times the reported one.
+
+        Interference comes with a signal, and fades where its ``amplitude`` is below the noise.
+        """
+        mean = self.interference * traits.interferes * amplitude**2 / (1 + amplitude**2) + TINY
+        # An exponential law whose own mean is uncertain: the Lomax law with that mean.
+        above = [(1 + np.maximum(edge - 1, 0) / (2 * mean)) ** -3 for edge in (low, high)]
+        return above[0] - above[1] + self.surprise * (low > 1)
+
+
+PRIOR = Prior()
