@@ -15,7 +15,7 @@ def modules_with_examples(*adapters):
     for path in sorted((ROOT / "slp_blocks").rglob("*.py")):
         parts = path.relative_to(ROOT).with_suffix("").parts
         wanted = parts[1] in adapters if adapters else parts[1] not in ADAPTERS
-        if wanted and ">>>" in path.read_text():
+        if wanted and b">>>" in path.read_bytes():
             yield ".".join(parts).removesuffix(".__init__")
 
 

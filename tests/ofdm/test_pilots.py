@@ -94,7 +94,8 @@ def test_scattered_pilots_leave_the_data_of_a_zero_interference_design_alone():
 
 def test_pilots_that_would_cost_too_much_use_up_their_allowance():
     link = Link("bpsk", size=60, batch=4)
-    link.s = np.where(link.grid.is_data, link.s[:, :, :1], link.s)  # Cheap for close users.
-    link.h = link.h[:, :, :1] + 0.1 * gaussian(link.rng, *link.h.shape) * link.rng.random(60)
+    link.s = np.where(link.grid.is_data, link.s[:, :, :1], link.s / 2)  # Cheap for close users.
+    apart = np.where(np.arange(60) % 3, 0.1, 3.0)  # On a third of the subcarriers pilots are cheap.
+    link.h = link.h[:, :, :1] + apart * gaussian(link.rng, *link.h.shape)
     out = link.send("naive-slp", "precoded", power=1e4)
     np.testing.assert_allclose(link.pilot_share(out), 1.25 / np.mean([1.25, 1, 1, 1, 1]), rtol=0.01)

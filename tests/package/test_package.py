@@ -38,7 +38,7 @@ def python(code, cwd=ROOT):
 def imports(path):
     """What a module imports from the package, each as the parts of its dotted name."""
     package = path.relative_to(ROOT).parent.parts
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
             names = [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):

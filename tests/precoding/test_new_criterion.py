@@ -44,7 +44,7 @@ def test_no_code_asks_which_criterion_it_has():
         r"|\.criterion(\.name|\.module)? (==|!=|is|in|not in) "
     )
     sources = [p for p in (ROOT / "slp_blocks").rglob("*.py") if p.parent.name != "catalog"]
-    assert [path for path in sources if asking.search(path.read_text())] == []
+    assert [path for path in sources if asking.search(path.read_text("utf-8"))] == []
 
 
 def test_no_trait_has_a_default():
