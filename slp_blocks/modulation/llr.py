@@ -48,20 +48,14 @@ def llrs(
         logits = _circular_logits(xp, points, y, no)
     if prior is not None:
         logits = logits + xp.astype(_prior_logits(xp, prior, y, points.shape[0]), logits.dtype)
-    bits = xp.astype(_by_bit(xp, logits, method == "app"), dtype)
+    bits = xp.astype(bit_llrs(xp, logits, method == "app"), dtype)
     width, *batch, length = xp.shape(bits)
     bits = xp.permute_dims(bits, (*range(1, len(batch) + 2), 0))
     return xp.reshape(bits, (*batch, length * width))
 
 
-def bit_llrs(xp: Namespace, logits: Array, exact: bool) -> list[Array]:
-    """The m LLRs [...] of ``logits`` [2^m, ...], most significant bit first."""
-    bits = _by_bit(xp, logits, exact)
-    return [bits[position] for position in range(bits.shape[0])]
-
-
-def _by_bit(xp: Namespace, logits: Array, exact: bool) -> Array:
-    """The LLRs [m, ...] of ``logits`` [2^m, ...]."""
+def bit_llrs(xp: Namespace, logits: Array, exact: bool) -> Array:
+    """The LLRs [m, ...] of ``logits`` [2^m, ...], most significant bit first."""
     count = int(logits.shape[0])
     if count in _POINTS_WITH_BIT:
         table = xp.take(logits, xp.asarray(_POINTS_WITH_BIT[count], logits), axis=0)
@@ -72,7 +66,7 @@ def _by_bit(xp: Namespace, logits: Array, exact: bool) -> Array:
     high = 2 ** (count.bit_length() // 2)
     table = xp.reshape(logits, (high, count // high, *xp.shape(logits)[1:]))
     halves = [_soft_maximum(xp, table, axis, exact) for axis in (1, 0)]
-    return xp.concat([_by_bit(xp, half, exact) for half in halves], axis=0)
+    return xp.concat([bit_llrs(xp, half, exact) for half in halves], axis=0)
 
 
 def _soft_maximum(xp: Namespace, logits: Array, axis: int, exact: bool) -> Array:

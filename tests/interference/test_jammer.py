@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import slp_blocks as slp
+from slp_blocks.interference.awgn import transmit
 from tests.cases import gaussian, link
 
 
@@ -31,3 +32,12 @@ def test_the_estimate_is_the_clipped_sample_covariance(samples, no, seed):
     jam = slp.estimate_jammer(y, no)
     np.testing.assert_allclose(jam, expected, atol=1e-12)
     assert slp.precoder("pw-slp", "qpsk")(*link(blocks=4)[:2], no + 0.1, jam).feasible.all()
+
+
+def test_white_noise_is_circular_and_has_each_users_variance():
+    rng, no = np.random.default_rng(0), np.array([0.5, 2.0])
+    x, h = gaussian(rng, 3, 20_000), gaussian(rng, 2, 3)
+    noise = transmit(x, h, no, rng.standard_normal) - h @ x
+    np.testing.assert_allclose(
+        covariance(noise) / no[:, None, None], [np.eye(2) / 2] * 2, atol=0.02
+    )

@@ -84,3 +84,10 @@ def test_the_demapper_takes_a_covariance():
     assert model.output_shape == (None, 18)
     llr = keras.ops.convert_to_numpy(model([y, covariance]))
     np.testing.assert_allclose(llr, direct_sum(points, y, covariance), 1e-5, 1e-5)
+
+
+def test_a_layer_takes_no_in_any_form_and_in_any_place():
+    y, demapper = np.array([-0.5, 1.0])[::-1], layers.Demapper("bpsk", dtype="float64")
+    for no in (0.1, [0.1, 0.1], np.float64(0.1), keras.Variable(0.1, dtype="float64")):
+        for llr in (demapper(y, no), demapper(y, no_eff=no), demapper(y=y, no_eff=no)):
+            np.testing.assert_allclose(keras.ops.convert_to_numpy(llr), [-40, 20], 1e-7)

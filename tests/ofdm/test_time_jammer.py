@@ -114,3 +114,10 @@ def test_a_known_offset_is_carried_from_the_silence_to_the_grid():
     assert (
         relative(jammer.estimate(silent(longer, h_jam, rng), 1.0), jammer.covariance(h_jam)) < 0.1
     )
+
+
+def test_a_subcarrier_and_its_mirror_each_lose_their_own_noise():
+    rng, jammer = np.random.default_rng(5), TimeJammer(Timing(8, 0, 2000), 10.0)
+    h_jam, no = np.ones((1, 1, 1)), np.arange(1.0, 9.0).reshape(1, 1, 1, 8)
+    y = jammer.grid(h_jam, rng.standard_normal) + np.sqrt(no) * gaussian(rng, 1, 1, 2000, 8)
+    assert relative(estimate_grid_jammer(y, no), jammer.covariance(h_jam)) < 0.05

@@ -33,7 +33,7 @@ def test_no_noise_and_certain_priors():
     llr = to_numpy(demapper(y, 1.0, np.array([np.inf, 0.0])))
     assert llr[0] > 1e20
     assert llr[1] == pytest.approx(3 * 8**0.5)
-    for no, prior, message in ((-1.0, None, "no = -1"), (1.0, np.ones(3), "prior has shape")):
+    for no, prior, message in ((-1.0, None, "no.* = -1"), (1.0, np.ones(3), "prior has shape")):
         with pytest.raises(ValueError, match=message):
             demapper(y, no, prior)
 
