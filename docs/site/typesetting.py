@@ -19,7 +19,7 @@ _MENDS = {
     r"<mi>(&#x000B1;)</mi>": r"<mo>\1</mo>",
     # The accents of \bar and \hat.
     r'<mo stretchy="true">&#x000AF;</mo>': '<mo stretchy="true">&#x0203E;</mo>',
-    r'<mo stretchy="false">&#x0005E;</mo>': '<mo stretchy="false">&#x002C6;</mo>',
+    r"<mo>&#x0005E;</mo>": '<mo stretchy="false">&#x002C6;</mo>',
 }
 
 log = get_plugin_logger("typesetting")
