@@ -38,8 +38,8 @@ def peak_limited(s, h, no, jam, constellation, *, power, sides=8):
 
 
 FLOWGRAPH = {
-    "blocks": 200,
-    "block_length": 10,
+    "blocks": 30,
+    "block_length": 64,
     "mapper": {"modulation": "qpsk"},
     "precoder": [
         {"design": design, "demapper": "improper"}

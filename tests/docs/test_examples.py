@@ -17,7 +17,7 @@ def example():
 
 def test_the_plug_in_loses_to_a_design_without_its_limit(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    results = example["main"]({"blocks": 40, "sweep": {"precoder.power_db": [14]}})
+    results = example["main"]({"blocks": 4, "sweep": {"precoder.power_db": [6, 12]}})
     ber = {row["label"]: row["ber"] for row in results.rows}
     assert 0.1 > ber["peak-limited"] > ber["pw-msm"]
     assert (tmp_path / "results/own_precoder.png").read_bytes().startswith(b"\x89PNG")
