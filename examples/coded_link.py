@@ -7,7 +7,7 @@ from sionna import phy
 
 from slp_blocks.sionna import ImproperJammer, Precoder, Receiver
 
-BATCH, USERS, ANTENNAS, NO, POWER = 100, 8, 8, 1.0, 60.0
+BATCH, USERS, ANTENNAS, NO, POWER = 50, 8, 8, 1.0, 60.0
 
 source, mapper = phy.mapping.BinarySource(), phy.mapping.Mapper("qam", 2)
 encoder = phy.fec.ldpc.LDPC5GEncoder(k=100, n=200)

@@ -33,7 +33,7 @@ def draw(count):
 
 
 if __name__ == "__main__":
-    inputs = draw(1000)
+    inputs = draw(500)
     for design in ("pw-blp", "pw-slp"):
         with tempfile.TemporaryDirectory() as folder:
             build(design).save(Path(folder, "link.keras"))

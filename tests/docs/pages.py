@@ -76,9 +76,9 @@ def _command(words):
     elif program == "slp-blocks":
         assert cli.main(words[1:] + ["--dir", "blocks"] * (words[1] == "gnuradio")) == 0
     elif program == "make":
-        assert re.search(f"^{words[1]}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
+        assert re.search(f"^{words[1]}:", (ROOT / "Makefile").read_text("utf-8"), re.MULTILINE)
     elif program == "pip":
-        extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+        extras = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
         assert set(re.findall(r"\w+", words[2])) <= set(extras["optional-dependencies"])
     elif program == "python" and words[1] == "-m":
         assert importlib.util.find_spec(words[2])
