@@ -14,15 +14,19 @@ from .precoding.constraints import constraints
 from .precoding.plugins.loading import design
 from .precoding.precoder import Precoded, precoder
 from .receiving.cloud import plot_cloud
+from .receiving.combiner import Combined, combine, combiner
 from .receiving.equalizer import equalize
 from .receiving.receiver import receiver
 from .simulation import Results, load_results, simulate
 
 __all__ = [
+    "Combined",
     "InfeasibleWarning",
     "Precoded",
     "Results",
     "__version__",
+    "combine",
+    "combiner",
     "constellation",
     "constraints",
     "design",

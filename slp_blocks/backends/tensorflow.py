@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
+from . import jacobi
 from . import numpy as host
 from .bridge import Routine
 
@@ -24,7 +25,7 @@ bool, int8, int64 = tf.bool, tf.int8, tf.int64
 float32, float64, complex64, complex128 = tf.float32, tf.float64, tf.complex64, tf.complex128
 
 abs, atan2, cos, exp, sin, sqrt = tf.abs, tf.atan2, tf.cos, tf.exp, tf.sin, tf.sqrt
-eigh, erfc = tf.linalg.eigh, tf.math.erfc
+erfc = tf.math.erfc
 conj, imag, log, real = tf.math.conj, tf.math.imag, tf.math.log, tf.math.real
 all, any, max = tf.reduce_all, tf.reduce_any, tf.reduce_max
 mean, sum, argmax = tf.reduce_mean, tf.reduce_sum, tf.argmax
@@ -129,6 +130,11 @@ def solve(a: Any, b: Any) -> Any:
     start = (tf.constant(0), concat([a, b], -1))
     _, both = tf.while_loop(lambda j, _: j < size, eliminate, start, maximum_iterations=size)
     return both[..., size:]
+
+
+def eigh(a: Any) -> Any:
+    """For ``a`` [B, n, n] that passes no gradient."""
+    return jacobi.eigh(a) if _under_xla() else tf.linalg.eigh(a)
 
 
 def pinv(x: Any, rtol: float) -> Any:

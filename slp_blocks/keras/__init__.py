@@ -4,10 +4,21 @@ Import this module before ``keras.saving.load_model``, so that Keras knows the l
 """
 
 from .channel import Channel
+from .combiner import Combine as Combine
+from .combiner import Combiner
 from .jammer import ImproperJammer
 from .jammer import JammerCovariance as JammerCovariance
 from .modem import Demapper, Mapper
 from .precoder import Precoder
 from .receivers import Equalizer, Receiver
 
-__all__ = ["Channel", "Demapper", "Equalizer", "ImproperJammer", "Mapper", "Precoder", "Receiver"]
+__all__ = [
+    "Channel",
+    "Combiner",
+    "Demapper",
+    "Equalizer",
+    "ImproperJammer",
+    "Mapper",
+    "Precoder",
+    "Receiver",
+]

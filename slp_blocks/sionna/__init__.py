@@ -1,16 +1,20 @@
 """Blocks for Sionna 1 (TensorFlow) or Sionna 2 (torch), whichever is installed."""
 
 from .blocks import Equalizer, Precoder, constellation
+from .combiners import Combiner, OFDMCombiner
 from .demapper import Demapper
 from .jammers import ImproperJammer
 from .ofdm import OFDMPrecoder
+from .offset import estimate_offset
 from .receivers import OFDMReceiver, Receiver
 from .time_jammer import TimeDomainJammer, estimate_jammer
 
 __all__ = [
+    "Combiner",
     "Demapper",
     "Equalizer",
     "ImproperJammer",
+    "OFDMCombiner",
     "OFDMPrecoder",
     "OFDMReceiver",
     "Precoder",
@@ -18,4 +22,5 @@ __all__ = [
     "TimeDomainJammer",
     "constellation",
     "estimate_jammer",
+    "estimate_offset",
 ]

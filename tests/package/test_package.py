@@ -102,6 +102,7 @@ def test_the_public_names_stay():
         estimate_jammer improper_covariance jammer_covariance jamming load_channels plot_cloud
         precoder"""
     added = "constraints design Results receiver load_results simulate"
+    added += " Combined combine combiner"
     assert sorted(slp.__all__) == sorted(f"{released} {added}".split())
 
 
