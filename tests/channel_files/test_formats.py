@@ -202,6 +202,7 @@ def test_the_runner_takes_the_draws_in_order_and_starts_again(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["npy", "v7.3"])
+@pytest.mark.skipif(sys.platform != "linux", reason="It reads the peak memory from /proc.")
 def test_a_large_file_is_read_piece_by_piece(kind, tmp_path):
     def peak(draws):
         WRITERS[kind][0](

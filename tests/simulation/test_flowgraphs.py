@@ -51,6 +51,7 @@ def test_variants_give_the_clean_files_result(variant, tmp_path):
         ("users", "user", "channel.user = 3 is an unknown key. Did you mean 'users'"),
         ("[channel]", "[chanel]", "Did you mean 'channel'"),
         ("pw-slp", "pw-spl", "precoder.design = 'pw-spl' is unknown. Did you mean 'pw-slp'"),
+        ('"pw-slp"', '"pw-slp"\nmodulation = "4qam"', "'qpsk'"),
         ("users = 3", "users = 2.5", "channel.users = 2.5 must be a whole number"),
         ("users = 3", "users = true", "channel.users = True must be"),
         ("users = 3", "", "channel.users is missing"),
@@ -92,7 +93,7 @@ def test_set_overrides_the_file_and_its_sweep(tmp_path):
 
 def test_columns_and_a_sweep_of_two_keys(tmp_path):
     found = rows(tmp_path, SMALL + "channel.no_db = [0, 3, 6]", out="out")
-    with (tmp_path / "out/results.csv").open() as file:
+    with (tmp_path / "out/results.csv").open(encoding="utf-8") as file:
         table = list(csv.DictReader(file))
     assert " ".join(table[0]) == (
         "label design precoder.power_db channel.no_db blocks bits bit_errors ber ber_low ber_high "
@@ -111,12 +112,12 @@ def test_labels_stay_text(label, tmp_path, capsys):
     )
     assert rows(tmp_path, text, out="out")[0]["label"] == label
     assert label in capsys.readouterr().out
-    with (tmp_path / "out/results.csv").open() as file:
+    with (tmp_path / "out/results.csv").open(encoding="utf-8") as file:
         assert next(csv.DictReader(file))["label"] == "'" * (label[0] in "=@") + label
     assert main(["plot", str(tmp_path / "out"), "--format", "svg"]) == 0
     drawing = tmp_path / "out/ber_vs_precoder_power_db.svg"
     ElementTree.parse(drawing)
-    assert drawing.read_text().count(f"<!-- {label} -->") == 2
+    assert drawing.read_text("utf-8").count(f"<!-- {label} -->") == 2
     assert {path.name for path in tmp_path.iterdir()} == {"graph.toml", "out"}
 
 

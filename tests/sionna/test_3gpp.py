@@ -127,7 +127,7 @@ def test_one_antenna_fades_unless_it_is_normalized():
     assert fading["ber_low"] < (1 - np.sqrt(1 / 2)) / 2 < fading["ber_high"]
 
 
-def test_walls_are_those_of_the_low_loss_model(tr38901, monkeypatch):
+def test_path_loss_is_the_same_under_every_sionna(tr38901, monkeypatch):
     """Table 7.4.3-2 has 12.7 dB at 3.5 GHz, where Table 7.4.3-3 has 20 dB."""
     cell, indoors = tr38901._cell, []
     monkeypatch.setattr(tr38901, "_cell", lambda *a: indoors.append(cell(*a)) or indoors[-1])
@@ -138,6 +138,11 @@ def test_walls_are_those_of_the_low_loss_model(tr38901, monkeypatch):
     # Users are 12.5 m indoors on average, at 0.5 dB for each. Other losses are common.
     excess_db = loss_db - outside_db
     assert excess_db[inside].mean() - excess_db[~inside].mean() == pytest.approx(18.95, abs=2.5)
+    # Table 7.4.1-1 without a line of sight, which 40 % of the users outdoors have.
+    distance = to_numpy(model._scenario.distance_3d)[:, 0]
+    blocked = np.isclose(outside_db, 35.3 * np.log10(distance) + 22.4 + 21.3 * np.log10(3.5))
+    assert blocked[inside].all()
+    assert 1 - blocked[~inside].mean() == pytest.approx(0.4, abs=0.15)
 
 
 def test_the_release_of_the_standard_is_chosen_and_recorded(tmp_path):

@@ -7,7 +7,7 @@ from ...catalog.registry import DESIGNS, designs, find
 from ...channel_files.source import NORMALIZATIONS
 from ...checks import limits
 from ...checks.errors import choose, suggest
-from ...modulation.constellations import NAMES
+from ...modulation.constellations import constellation_name
 from ...solvers import SOLVERS
 from .arguments import RECEIVER_KEYS
 from .keys import (
@@ -58,11 +58,11 @@ TOP = {
     "papr": FLAG,
 }
 TABLES: dict[str, dict[str, Key]] = {
-    "mapper": {"modulation": one_of(NAMES, "qpsk")},
+    "mapper": {"modulation": Key(constellation_name, "qpsk")},
     "precoder": {
         "design": Key(_design),
         "label": TEXT,
-        "modulation": one_of(NAMES),
+        "modulation": Key(constellation_name),
         "csi_aware": FLAG,
         "demapper": one_of(("circular", "improper"))._replace(sweepable=True),
         "mirror_pairs": FLAG._replace(sweepable=True),

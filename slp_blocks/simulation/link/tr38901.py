@@ -111,7 +111,18 @@ def _low_loss_walls(channel: Channel, indoors: Array, rng: np.random.Generator) 
     return np.where(indoors, 10 ** ((20 - loss_db) / 20), 1.0)
 
 
-def _cell(channel: Channel, draws: int) -> tuple[Any, Array]:
+def _line_of_sight(model: str, distance: Array, indoors: Array, rng: np.random.Generator) -> Array:
+    """Who has one [draws, K], by Table 7.4.2-1 for users below 13 m, as Sionna 1 draws it.
+
+    There no user indoors has one up to the wall. Sionna 2.2 would give it to some, and so raise
+    UMi's median gain by 8 dB.
+    """
+    near, decay = np.minimum(18 / distance, 1), 36 if model == "umi" else 63
+    probability = near + np.exp(-distance / decay) * (1 - near)
+    return (rng.random(distance.shape) < probability) & ~indoors
+
+
+def _cell(channel: Channel, draws: int, rng: np.random.Generator) -> tuple[Any, Array]:
     """With the users dropped anew into one sector for each draw, and who is indoors [draws, K]."""
     kind = phy.channel.tr38901.UMi if channel.model == "umi" else phy.channel.tr38901.UMa
     model = kind(
@@ -122,8 +133,13 @@ def _cell(channel: Channel, draws: int) -> tuple[Any, Array]:
     topology = phy.channel.gen_single_sector_topology(
         draws, channel.users, channel.model, **speeds, **_WHERE
     )
-    model.set_topology(*topology)
-    return model, xp.to_numpy(topology[5])
+    users, station, indoors = [xp.to_numpy(topology[index]) for index in (0, 1, 5)]
+    chosen = {}
+    if _HAS_VERSIONS and channel.spec_version == "16.1":
+        distance = np.linalg.norm((users - station)[..., :2], axis=2)
+        chosen["los"] = xp.asarray(_line_of_sight(channel.model, distance, indoors, rng)[:, None])
+    model.set_topology(*topology, **chosen)
+    return model, indoors
 
 
 def paths(seed: int, channel: Channel, grid: Ofdm, batch: int) -> tuple[Array, Array]:
@@ -140,7 +156,7 @@ def paths(seed: int, channel: Channel, grid: Ofdm, batch: int) -> tuple[Array, A
             bearings = rng.uniform(-math.pi, math.pi, links)
             found = _cdl(channel, bearings)(links, steps, grid.symbol_rate)
         else:
-            cell, indoors = _cell(channel, draws)
+            cell, indoors = _cell(channel, draws, rng)
             found, walls = cell(steps, grid.symbol_rate), _low_loss_walls(channel, indoors, rng)
     gains, delays = map(xp.to_numpy, found)
     users = draws, channel.users
