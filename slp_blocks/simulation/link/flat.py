@@ -62,8 +62,7 @@ class FlatLink:
 
     def learn(self, y: Array, no: Array, jam: Array, output: str) -> Any:
         """The same, or LLRs, of users who know only their own ``no`` [draws, K] and ``jam``."""
-        form: dict[str, Any] = {"output": output} if output == "bit" else {}
-        return receiver(self._scenario.design, self._scenario.modulation, **form)(y, no, jam)
+        return receiver(self._scenario.design, self._scenario.modulation, output=output)(y, no, jam)
 
     def waveform(self, x: Array) -> Array:
         """What the antennas send, [draws, M, samples]."""
