@@ -52,7 +52,11 @@ def definitions() -> dict[str, bytes]:
     }
     files = {}
     for path in DEFINITIONS:
-        lines = [new for old in path.read_text().split("\n") for new in parts.get(old, [old])]
+        lines = [
+            new
+            for old in path.read_text(encoding="utf-8").split("\n")
+            for new in parts.get(old, [old])
+        ]
         files[path.name] = "\n".join(lines).encode()
     return files
 

@@ -52,7 +52,7 @@ def test_every_flowgraph_compiles_and_runs(graph, shell):
 def test_the_headless_ber_agrees_with_the_runner(shell, tmp_path):
     shell(shutil.which("grcc"), ROOT / "flowgraphs/ber_headless.grc", "-o", ".")
     ber, bits = re.search(r"BER (\S+) .* in (\d+) bits", shell("ber_headless.py").stdout).groups()
-    (row,) = rows(tmp_path, (ROOT / "flowgraphs/ber_headless.toml").read_text())
+    (row,) = rows(tmp_path, (ROOT / "flowgraphs/ber_headless.toml").read_text(encoding="utf-8"))
     # The graph has draws of its own, so it needs many more for the runner's interval to apply.
     assert int(bits) == 10 * row["bits"]
     assert row["ber_low"] < float(ber) < row["ber_high"]
@@ -67,8 +67,8 @@ def test_the_headless_ber_agrees_with_the_runner(shell, tmp_path):
     ],
 )
 def test_companion_refuses_bad_parameters(old, new, shell, tmp_path):
-    text = (ROOT / "flowgraphs/ber_headless.grc").read_text()
-    (tmp_path / "bad.grc").write_text(text.replace(old, new))
+    text = (ROOT / "flowgraphs/ber_headless.grc").read_text(encoding="utf-8")
+    (tmp_path / "bad.grc").write_text(text.replace(old, new), encoding="utf-8")
     done = shell(shutil.which("grcc"), "bad.grc", "-o", ".")
     assert done.returncode != 0
     assert "Assertion" in done.stdout + done.stderr
@@ -101,18 +101,22 @@ def my_zf(s, h, no, jam, constellation, *, power, turn=0.0):
 
 
 def test_an_installed_package_adds_its_design_to_the_drop_down(shell, tmp_path):
-    (tmp_path / "mine.py").write_text(PLUG_IN)
+    (tmp_path / "mine.py").write_text(PLUG_IN, encoding="utf-8")
     (package := tmp_path / "mine-1.dist-info").mkdir()
-    (package / "METADATA").write_text("Name: mine\nVersion: 1\n")
-    (package / "entry_points.txt").write_text("[slp_blocks.designs]\nmine = mine\n")
+    (package / "METADATA").write_text("Name: mine\nVersion: 1\n", encoding="utf-8")
+    (package / "entry_points.txt").write_text(
+        "[slp_blocks.designs]\nmine = mine\n", encoding="utf-8"
+    )
     assert shell("-m", "slp_blocks", "gnuradio", "install", "--dir", "blocks").returncode == 0
     for block in ("precoder", "receiver"):
-        definition = yaml.safe_load((tmp_path / f"blocks/slp_{block}.block.yml").read_text())
+        definition = yaml.safe_load(
+            (tmp_path / f"blocks/slp_{block}.block.yml").read_text(encoding="utf-8")
+        )
         assert definition["parameters"][0]["options"][-1] == "my-zf"
 
 
 def test_a_typed_in_plug_in_runs_with_its_arguments_and_a_receiver(shell, tmp_path):
-    graph = yaml.safe_load((ROOT / "flowgraphs/ber_headless.grc").read_text())
+    graph = yaml.safe_load((ROOT / "flowgraphs/ber_headless.grc").read_text(encoding="utf-8"))
     named = {block["name"]: block for block in graph["blocks"]}
     named["draws"]["parameters"]["value"] = "20"
     named["precoder"]["parameters"] |= {
@@ -126,7 +130,7 @@ def test_a_typed_in_plug_in_runs_with_its_arguments_and_a_receiver(shell, tmp_pa
     module = {"name": "mine", "id": "epy_module", "parameters": {"source_code": PLUG_IN}}
     power = {"name": "power", "id": "variable", "parameters": {"value": "7"}}
     graph["blocks"] += [block | {"states": named["draws"]["states"]} for block in (module, power)]
-    (tmp_path / "own.grc").write_text(yaml.safe_dump(graph))
+    (tmp_path / "own.grc").write_text(yaml.safe_dump(graph), encoding="utf-8")
     done = shell(shutil.which("grcc"), "own.grc", "-o", ".")
     assert done.returncode == 0, done.stdout + done.stderr
     done = shell("-c", "import ber_headless as m; g = m.ber_headless(); g.set_antennas(5); g.run()")
@@ -140,7 +144,7 @@ def test_doctor(shell, tmp_path):
 
     def with_companion(interpreter):
         script = tmp_path / "gnuradio-companion"
-        script.write_text(f"#!{interpreter}\n")
+        script.write_text(f"#!{interpreter}\n", encoding="utf-8")
         script.chmod(0o755)
         return doctor(PATH=str(tmp_path))
 
