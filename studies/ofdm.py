@@ -1,66 +1,140 @@
-"""The figures of docs/ofdm.md: our designs against Sionna's RZF link, and where the gain ends.
+"""The figures of docs/results/ofdm.md: our designs against RZF, and where the gain ends.
 
-python -m studies.ofdm [jammed] [unjammed] [path_loss] [receivers] [limits]
+python -m studies.ofdm [jammed] [limits] [unjammed] [path_loss] [receivers]
 """
 
 import math
-import sys
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from slp_blocks.simulation.report.plots import COLOURS, MARKERS, STYLE
-from studies.curves import RESULTS, table
-from studies.ofdm_air import Scene
+from slp_blocks.simulation.report.plots import COLOURS, MARKERS
+from studies.curves import run_parts, save, table
 from studies.ofdm_links import Link, Need, bler, need
+from studies.ofdm_scenes import Scene
 
-RZF, RZF_SMOOTH, PAIRS = Link("RZF", "nn"), Link("RZF", "lin_time_avg"), Link("quiet-blp")
-#: A legend's entry, and the power needed for each value on the axis.
-Curves = dict[str, dict[float, Need]]
-
-
-def jammed(grids: int = 256) -> None:
-    # The last entry is where the search starts, in dB.
-    rows = [
-        ("RZF, LS estimator", RZF, Scene(), 15),
-        ("RZF, smoothed LS estimator", RZF_SMOOTH, Scene(), 14),
-        ("RZF, told the channel", Link("RZF", "told"), Scene(), 13),
-        ("RZF, told the channel, joint demapper", Link("RZF", "joint"), Scene(), 7),
-        ("`pw-ci-mmse`", Link("pw-ci-mmse"), Scene(), 12),
-        ("`quiet-blp`", PAIRS, Scene(), 1),
-        ("`quiet-blp`, `jam` from 14 silent symbols", PAIRS, Scene(known="silence"), 1),
-        ("`quiet-blp`, 4 jammer taps", PAIRS, Scene(taps=4), 2),
-        ("`quiet-blp`, handed `rx`", Link("quiet-blp", "told"), Scene(), 1),
-        ("`quiet-ci-mmse`", Link("quiet-ci-mmse"), Scene(), 1),
-    ]
-    lines = []
-    for name, link, scene, start_db in rows:
-        found = need(link, scene, grids, start_db)
-        baseline = need(RZF, scene._replace(known="all"), grids, 15)
-        lines.append([name, str(found), str(baseline - found) if link != RZF else ""])
-    table(["Link", "Power (dB)", "Less than RZF (dB)"], lines)
+#: The baseline is Sionna's precoder, with the best receiver that its users can have.
+RZF, PAIRS = Link("RZF"), Link("quiet-blp")
+POWER = "Power for a BLER of 10 % (dB)"
+#: The power needed for each value on an axis.
+Curve = dict[float, Need]
 
 
-def unjammed(grids: int = 128) -> None:
+def jammed(grids: int = 128) -> None:
+    # With each link stands the power in dB at which its search starts.
     links = {
-        "RZF, LS estimator": RZF,
-        "`robust-blp`, LS estimator": Link("robust-blp", "nn"),
-        "RZF, smoothed LS estimator": RZF_SMOOTH,
-        "`robust-blp`, `OFDMReceiver`": Link("robust-blp"),
-        "`ci-mmse`, `OFDMReceiver`": Link("ci-mmse"),
+        "RZF, Sionna's LS estimator": (Link("RZF", "nn"), 15),
+        "RZF, Sionna's smoothed LS estimator": (Link("RZF", "lin_time_avg"), 15),
+        "RZF, Sionna's equaliser with the true channel": (Link("RZF", "genie"), 13),
+        "RZF, our receiver": (RZF, 9),
+        "robust-blp, our receiver": (Link("robust-blp"), 9),
+        "pw-ci-mmse, our receiver": (Link("pw-ci-mmse"), 9),
+        "robust-blp with 4-PAM, our receiver": (Link("robust-blp", real=True), 9),
+        "quiet-blp on mirror pairs, our receiver": (PAIRS, 1),
     }
-    columns = []
-    starts = {"UMi": 2, "CDL-B": 7, "CDL-D": 19, "CDL-E": 21}
+    found = {name: need(link, Scene(), grids, db) for name, (link, db) in links.items()}
+    baseline, pairs = need(RZF, Scene(), grids, 9), need(PAIRS, Scene(), grids, 1)
+    lines = [[name, str(db), str(baseline - db), str(db - pairs)] for name, db in found.items()]
+    table(["Link", "Power (dB)", "Less than RZF with our receiver", "More than pairs"], lines)
+
+    variants = {
+        "jam from 14 silent symbols": (PAIRS, Scene(known="silence")),
+        "4 jammer taps": (PAIRS, Scene(taps=4)),
+        "genie-aided": (Link("quiet-blp", "genie"), Scene()),
+        "quiet-ci-mmse": (Link("quiet-ci-mmse"), Scene()),
+    }
+    lines = [[name, str(need(*case, grids, pairs.db) - pairs)] for name, case in variants.items()]
+    table(["Mirror pairs, but", "More power (dB)"], lines)
+
+    figure = Figure(figsize=(6.6, 2.8))
+    axes, needs = figure.subplots(), list(found.values())
+    colours = [COLOURS[0 if "our" in name else -1] for name in found]
+    widths = [each.half_width for each in needs]
+    bars = axes.barh(list(found), [each.db for each in needs], 0.6, xerr=widths, color=colours)
+    axes.bar_label(bars, fmt="%.1f", padding=3)
+    axes.set(xlabel=POWER, xlim=(0, 2.5 + max(each.db for each in needs)))
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    save(figure, "ofdm_jammed")
+
+
+def follow(link: Link, scenes: dict[float, Scene], grids: int, start_db: float) -> Curve:
+    """Each search starts where the last one ended."""
+    found = {}
+    for value, scene in scenes.items():
+        found[value] = need(link, scene, grids, start_db)
+        start_db = start_db if math.isnan(found[value].db) else found[value].db
+    return found
+
+
+def limits(grids: int = 64) -> None:
+    offsets, speeds = (0.003, 0.01, 0.03, 0.1), (0.0, 10.0, 15.0, 20.0)
+    panels = {
+        "Impropriety": {kappa: Scene(impropriety=kappa) for kappa in (1.0, 0.9, 0.5, 0.0)},
+        "Unknown offset (subcarrier spacings)": {
+            offset: Scene(offset=offset, known="no offset") for offset in offsets
+        },
+        "User speed (m/s)": {v: Scene(speed=v, jammer_doppler=v > 0) for v in speeds},
+    }
+    figure = Figure(figsize=(8, 3.2))
+    all_axes = figure.subplots(1, 3, sharey=True)
+    for axes, (title, scenes) in zip(all_axes, panels.items(), strict=True):
+        curves = {
+            "RZF": best_rzf(scenes, grids),
+            "quiet-blp on mirror pairs": follow(PAIRS, scenes, grids, 1),
+        }
+        lines = [[name, *map(str, curve.values())] for name, curve in curves.items()]
+        rzf, pairs = curves.values()
+        lines.append(["Gain", *[str(rzf[value] - pairs[value]) for value in scenes]])
+        table([title, *[f"{value:g}" for value in scenes]], lines)
+        for (name, curve), colour, marker in zip(curves.items(), COLOURS, MARKERS, strict=False):
+            db, widths = zip(*[(each.db, each.half_width) for each in curve.values()], strict=True)
+            axes.errorbar(list(curve), db, widths, color=colour, marker=marker, label=name)
+        axes.set_xlabel(title)
+    all_axes[0].set(ylabel=POWER, xlim=(1.05, -0.05))
+    all_axes[1].set_xscale("log")
+    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    save(figure, "ofdm_limits")
+
+    milder = {
+        "A known offset of 0.03": Scene(offset=0.03),
+        "A known offset of 0.3": Scene(offset=0.3),
+        "20 m/s, and the jammer is not shifted": Scene(speed=20.0),
+    }
+    starts = zip(milder.items(), (1, 9, 9), strict=True)
+    lines = [[name, str(need(PAIRS, scene, grids, db))] for (name, scene), db in starts]
+    table(["Mirror pairs with", "Power (dB)"], lines)
+
+
+def best_rzf(scenes: dict[float, Scene], grids: int) -> Curve:
+    """Where ``jam`` is wrong, users may do better without the mirror, so they try both ways."""
+    found = follow(RZF, scenes, grids, 9)
+    alone = Link("RZF", "no mirror")
+    for value, scene in scenes.items():
+        if scene.known != "all" or scene.jammer_doppler:
+            # On one subcarrier all offsets look alike, so one search serves for them.
+            other = need(alone, scene._replace(offset=0.0, known="all"), grids, 13)
+            found[value] = found[value] if found[value].db <= other.db else other
+    return found
+
+
+def unjammed(grids: int = 64) -> None:
+    links = {
+        "RZF, smoothed LS estimator": Link("RZF", "lin_time_avg"),
+        "RZF, our receiver": RZF,
+        "robust-blp, our receiver": Link("robust-blp"),
+        "ci-mmse, our receiver": Link("ci-mmse"),
+    }
+    starts, lines = {"UMi": 2.0, "CDL-B": 6.0, "CDL-D": 17.0}, []
     for channel, start_db in starts.items():
-        columns.append([])
+        lines.append([channel])
         for link in links.values():
             found = need(link, Scene(channel, jammed=False), grids, start_db)
-            columns[-1].append(str(found))
-            start_db = start_db if math.isnan(found.db) else math.floor(found.db) - 1
-    table(["Power (dB)", *starts], [list(line) for line in zip(links, *columns, strict=True)])
+            lines[-1].append(str(found))
+            start_db = start_db if math.isnan(found.db) else found.db - 1
+    table(["Power (dB)", *links], lines)
 
 
-def path_loss(grids: int = 128) -> None:
+def path_loss(grids: int = 64) -> None:
     scene, powers_db = Scene("UMi, path loss", jammed=False), (10, 30, 50)
     links = [Link(design, "nn") for design in ("RZF", "robust-blp", "naive-slp", "ci-mmse")]
     lines = [
@@ -82,74 +156,12 @@ def receivers(grids: int = 32) -> None:
     }
     lines = []
     for design in ("robust-blp", "naive-slp", "nc-slp", "ci-mmse", "pw-blp", "pw-slp", "quiet-blp"):
-        lines.append([f"`{design}`"])
+        lines.append([design])
         for scene, db in cases.values():
-            both = [bler(Link(design, kind), scene, db, grids).mean() for kind in ("nn", "learned")]
+            both = [bler(Link(design, kind), scene, db, grids).mean() for kind in ("nn", "symbol")]
             lines[-1].append("{:.2f} / {:.2f}".format(*both))
     table(["BLER", *cases], lines)
 
 
-def follow(
-    link: Link, scene: Scene, field: str, values: tuple[float, ...], grids: int
-) -> dict[float, Need]:
-    """Each search starts where the last one ended."""
-    found, start_db = {}, 14 if link.design == "RZF" else 1
-    for value in values:
-        found[value] = need(link, scene._replace(**{field: value}), grids, start_db)
-        start_db = start_db if math.isnan(found[value].db) else math.floor(found[value].db)
-    return found
-
-
-def limits(grids: int = 96) -> None:
-    shapes, offsets = (1.0, 0.97, 0.9, 0.7, 0.4, 0.0), (0.003, 0.01, 0.03, 0.1, 0.3)
-    speeds = (0.0, 6.0, 10.0, 15.0, 20.0)
-    panels: dict[str, Curves] = {
-        "Impropriety": {"quiet-blp": follow(PAIRS, Scene(), "impropriety", shapes, grids)},
-        "Frequency offset (spacings)": {
-            "quiet-blp": follow(PAIRS, Scene(), "offset", offsets, grids),
-            "quiet-blp, shift unknown": follow(
-                PAIRS, Scene(known="no offset"), "offset", offsets, grids
-            ),
-        },
-        "User speed (m/s)": {
-            "quiet-blp": follow(PAIRS, Scene(), "speed", speeds, grids),
-            "quiet-blp, shift unknown": follow(
-                PAIRS, Scene(jammer_doppler=True), "speed", speeds, grids
-            ),
-            "RZF": follow(RZF, Scene(), "speed", speeds, grids),
-        },
-    }
-    for title, curves in panels.items():
-        lines = [[name, *map(str, curve.values())] for name, curve in curves.items()]
-        table([title, *[f"{value:g}" for value in curves["quiet-blp"]]], lines)
-    draw(panels)
-
-
-def draw(panels: dict[str, Curves]) -> None:
-    with rc_context(STYLE):
-        figure = Figure(figsize=(8.4, 3.4))
-        axes = figure.subplots(1, 3, sharey=True)
-        for ax, (title, curves) in zip(axes, panels.items(), strict=True):
-            for (name, curve), colour, marker in zip(
-                curves.items(), COLOURS, MARKERS, strict=False
-            ):
-                db, doubt = zip(*[(found.db, found.doubt) for found in curve.values()], strict=True)
-                ax.errorbar(list(curve), db, doubt, color=colour, marker=marker, label=name)
-            ax.set_xlabel(title)
-        for ax in axes[:2]:  # On one subcarrier, all these jammers look alike.
-            ax.axhline(panels["User speed (m/s)"]["RZF"][0.0].db, color=COLOURS[2])
-        axes[0].set_ylabel("Power for a BLER of 10 % (dB)")
-        axes[0].invert_xaxis()
-        axes[1].set_xscale("log")
-        figure.legend(*axes[2].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-        (RESULTS / "ofdm").mkdir(parents=True, exist_ok=True)
-        figure.savefig(path := RESULTS / "ofdm/ofdm_limits.png", dpi=150)
-    print(f"\nThe figure is {path}.")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (jammed, unjammed, path_loss, receivers, limits)}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"There is no part {min(unknown)!r}. Choose from {', '.join(parts)}.")
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(jammed, limits, unjammed, path_loss, receivers)

@@ -32,6 +32,16 @@ def ranking(results: slp.Results) -> None:
     table(["Design", *names, "Best EE"], lines)
 
 
+def better_demapper(results: slp.Results) -> None:
+    lines = []
+    for demapper in ("circular", "improper"):
+        where = {"precoder.demapper": demapper}
+        needed = results.needed(worst_user_ser=1e-2, where=where)["PW-BLP"]
+        peak = max(curve(results.rows, "PW-BLP", where), key=lambda row: row["ee"])
+        lines.append([demapper, f"{needed:.1f}", f"{peak['ee']:.4f}", f"{peak['power_db']:.0f}"])
+    table(["Demapper of PW-BLP", "Power for SER 0.01", "Best EE", "At a power of"], lines)
+
+
 def best_efficiency(curves: dict[str, Rows]) -> None:
     best = {name: max(rows, key=lambda row: row["ee"]) for name, rows in curves.items()}
     lines = [[name, f"{row['ee']:.4f}", f"{row[PSI]:g}"] for name, row in best.items()]
@@ -44,6 +54,7 @@ def main() -> None:
     maps.save(RESULTS / "paper")
     whitening(msm.rows)
     ranking(threshold)
+    better_demapper(simulate("paper/demapper"))
     best_efficiency({row["label"]: curve(confidence.rows, row["label"]) for row in confidence.rows})
     best_efficiency(
         {

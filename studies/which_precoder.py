@@ -1,165 +1,204 @@
-"""Every table and the figure of docs/which-precoder.md. The last table needs Sionna."""
+"""The figures of docs/results/which-precoder.md. The last part needs Sionna.
+
+python -m studies.which_precoder [designs] [jammers] [rates] [savings] [estimation] [ldpc]
+"""
 
 import math
+import statistics
 import tomllib
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import slp_blocks as slp
-from slp_blocks.simulation.report.plots import COLOURS, MARKERS, STYLE
+from slp_blocks.simulation.report.plots import COLOURS, MARKERS
 from studies import capacity
-from studies.curves import FLOWGRAPHS, RESULTS, table
-from studies.search import STEP, Need, need
+from studies.curves import FLOWGRAPHS, run_parts, save, table
+from studies.search import Graph, Need, best, need, with_receiver
 
 LINK = tomllib.loads((FLOWGRAPHS / "which_precoder/link.toml").read_text())
-#: By the number of users. With spare antennas, the draws differ less.
-CODED_DRAWS = {8: 1000, 4: 500}
-FEW = ("pw-blp", "pw-slp", "pw-ci-mmse", "quiet-blp")
-MAIN = ("rzf", *FEW, "quiet-axis")
+MAIN = [precoder["design"] for precoder in LINK["precoder"]]
+#: Channel realisations for an outage, by the number of users. With spare antennas they differ less.
+CODED_BLOCKS = {8: 600, 4: 420}
 #: By the bits in a symbol.
 COMPLEX, REAL = {1: "bpsk", 2: "qpsk", 4: "16qam"}, {1: "bpsk", 2: "4pam", 4: "16pam"}
-#: The bits in a symbol, and the information bits among them if there is a code.
-UNCODED = [(1, None), (2, None), (4, None)]
-CODED = [(1, 0.5), (2, 1.0), (2, 1.5), (4, 2.0)]
+OUTAGE = "Power for 10 % outage (dB)"
 
 
-def flowgraph(
-    design: str,
-    bits: int = 2,
-    rate: float | None = None,
-    *,
-    users: int = 8,
-    impropriety: float = 1.0,
-    csi_aware: bool = False,
-    real: bool = False,
-    **estimation: Any,
-) -> dict[str, Any]:
-    modulation = (REAL if real or design.startswith("quiet") else COMPLEX)[bits]
-    graph = {
-        "block_length": LINK["block_length"],
-        "precoder": {"design": design, "modulation": modulation, "csi_aware": csi_aware},
-        "channel": LINK["channel"] | {"users": users},
-        "jammer": LINK["jammer"][0] | {"impropriety": impropriety},
-        "estimation": LINK["estimation"] | estimation,
-    }
-    if rate is None:
-        return graph | {key: LINK[key] for key in ("blocks", "stop", "papr")}
-    return graph | {"blocks": CODED_DRAWS[users], "rate": {"target": rate}}
+class Case(NamedTuple):
+    """One curve, by how it differs from the flowgraph's link."""
+
+    design: str
+    #: Information bits per symbol, for an outage of 10 %. None is uncoded, for a BER of 1e-3.
+    rate: float | None = 1.0
+    bits: int = 2
+    real: bool = False
+    users: int = LINK["channel"]["users"]
+    jammer_db: float = LINK["jammer"][0]["power_db"]
+    impropriety: float = LINK["jammer"][0]["impropriety"]
+    csi_aware: bool = False
+    estimation: tuple[tuple[str, float], ...] = ()
+
+    def flowgraph(self) -> Graph:
+        modulation = (REAL if self.real or self.design.startswith("quiet") else COMPLEX)[self.bits]
+        precoder = {"design": self.design, "modulation": modulation, "csi_aware": self.csi_aware}
+        graph = {
+            "block_length": LINK["block_length"],
+            "precoder": precoder,
+            "channel": LINK["channel"] | {"users": self.users},
+            "jammer": {"power_db": self.jammer_db, "impropriety": self.impropriety},
+            "estimation": dict(self.estimation),
+        }
+        if self.rate is None:
+            return graph | {key: LINK[key] for key in ("blocks", "papr")}
+        return graph | {"blocks": CODED_BLOCKS[self.users], "rate": {"target": self.rate}}
 
 
 @cache
-def _need(design: str, bits: int, rate: float | None, changes: tuple[Any, ...]) -> Need:
-    return need(flowgraph(design, bits, rate, **dict(changes)), "outage" if rate else "ber")
-
-
-def power(design: str, bits: int = 2, rate: float | None = None, **changes: Any) -> Need:
-    """For a BER of 1e-3, or with a ``rate`` for an outage of 10 %."""
-    usual = flowgraph.__kwdefaults__ or {}
-    changed = [(key, value) for key, value in changes.items() if usual.get(key) != value]
-    return _need(design, bits, rate, tuple(sorted(changed)))
+def power(case: Case, demapper: str | None = None) -> Need:
+    """With the best receiver, or else for genie-aided users with the given ``demapper``."""
+    graph, y = case.flowgraph(), "outage" if case.rate else "ber"
+    return need(with_receiver(graph, demapper), y) if demapper else best(graph, y)
 
 
 def show(header: list[str], lines: dict[str, list[Any]]) -> None:
-    """A cell is text, a ``Need`` or a list of them."""
-    doubts = []
-
-    def cell(value: Any) -> str:
-        if isinstance(value, list):
-            return " / ".join(map(cell, value))
-        if isinstance(value, Need):
-            doubts.extend([] if math.isnan(value.power_db) else [value.doubt_db])
-            return "–" if math.isnan(value.power_db) else f"{value.power_db:.1f}"
-        return value
-
-    table(header, [[name, *map(cell, values)] for name, values in lines.items()])
-    median = sorted(doubts)[len(doubts) // 2]
-    print(f"\n95 % intervals: median ±{median:.1f} dB, widest ±{max(doubts):.1f} dB.", flush=True)
+    """A cell is text or a ``Need``, which is marked ᵇ where the receiver is blind."""
+    table(header, [[name, *map(str, cells)] for name, cells in lines.items()])
+    needs = [cell for cells in lines.values() for cell in cells if isinstance(cell, Need)]
+    widths = [found.half_width_db for found in needs if not math.isnan(found.power_db)]
+    print(f"\n95 % intervals: median ±{statistics.median(widths):.1f} dB, most ±{max(widths):.1f}.")
 
 
-def sizes_and_rates() -> None:
-    rates = [rate for _, rate in CODED]
-    figure = Figure(figsize=(7.6, 3.6))
+def draw(axes: Any, across: Any, design: str, needs: list[Need], suffix: str = "") -> None:
+    """Each design keeps its colour and marker in all figures. A ``suffix`` makes the line thin."""
+    index, style = MAIN.index(design), {"ls": "--", "lw": 0.8, "mfc": "none"} if suffix else {}
+    powers = [found.power_db for found in needs]
+    axes.plot(
+        across, powers, color=COLOURS[index], marker=MARKERS[index], label=design + suffix, **style
+    )
+
+
+def designs() -> None:
+    cases = {name: Case(name) for name in slp.designs()}
+    cases |= {f"{name}, 4-PAM": Case(name, real=True) for name in ("rzf", "robust-blp", "pw-blp")}
+    found = {
+        name: [
+            power(case._replace(rate=rate), demapper)
+            for rate in (None, 1.0)
+            for demapper in ("circular", None)
+        ]
+        for name, case in cases.items()
+    }
+    found = dict(sorted(found.items(), key=lambda item: -item[1][1].power_db))
+    peaks = {name: needs[1].row["papr_db"] for name, needs in found.items()}
+    header = ["8×8, 2 bits", "Uncoded, circular", "best", "Rate ½, circular", "best", "Peak"]
+    show(header, {name: [*needs, f"{peaks[name]:.1f}"] for name, needs in found.items()})
+
+    figure = Figure(figsize=(8, 5))
+    *panels, peak = figure.subplots(1, 3, sharey=True, width_ratios=[3, 3, 1.2])
+    for axes, first in zip(panels, (0, 2), strict=True):
+        circular, improper = [
+            [needs[first + i].power_db for needs in found.values()] for i in (0, 1)
+        ]
+        axes.hlines(list(found), improper, circular, color=COLOURS[-1], lw=1)
+        axes.plot(circular, list(found), "o", color=COLOURS[-1], mfc="w", label="Circular demapper")
+        axes.plot(improper, list(found), "o", color=COLOURS[0], ms=5, label="Best receiver")
+    panels[0].set(title="Uncoded", xlabel="Power for a BER of 1e-3 (dB)")
+    panels[1].set(title="Rate ½", xlabel=OUTAGE)
+    peak.barh(list(peaks), list(peaks.values()), 0.5, color=COLOURS[-1])
+    peak.set(title="Peak power", xlabel="Over the mean (dB)", ylim=(-0.7, len(peaks) - 0.3))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    save(figure, "designs")
+
+
+def jammers() -> None:
+    figure = Figure(figsize=(8, 3.4))
+    panels = figure.subplots(1, 2)
+    sweeps = {"jammer_db": (0, 10, 20, 30), "impropriety": (1.0, 0.9, 0.5, 0.0)}
+    curves = [(name, None) for name in MAIN] + [("rzf", "circular"), ("pw-blp", "circular")]
+    for axes, (key, values) in zip(panels, sweeps.items(), strict=True):
+        lines = {}
+        for name, demapper in curves:
+            suffix = ", circular demapper" if demapper else ""
+            cases = [Case(name, users=4)._replace(**{key: value}) for value in values]
+            lines[name + suffix] = [power(case, demapper) for case in cases]
+            draw(axes, values, name, lines[name + suffix], suffix)
+        show([f"4×8, rate ½, {key}", *map(str, values)], lines)
+    panels[0].set(title="A real-valued jammer", xlabel="Jammer power (dB)", ylabel=OUTAGE)
+    panels[1].set(title="A jammer of 10 dB", xlabel="Impropriety", xlim=(1.05, -0.05))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
+    save(figure, "jammers")
+
+
+def rates() -> None:
+    bits = {0.5: 1, 1.0: 2, 1.5: 2, 2.0: 4}
+    figure = Figure(figsize=(8, 3.4))
     for users, axes in zip((8, 4), figure.subplots(1, 2, sharey=True), strict=True):
-        found = {name: [power(name, *c, users=users) for c in UNCODED + CODED] for name in MAIN}
+        lines: dict[str, list[Any]] = {}
+        for name in MAIN:
+            lines[name] = [power(Case(name, *pair, users=users)) for pair in bits.items()]
+            draw(axes, list(bits), name, lines[name])
         jammer_power = 10 ** (LINK["jammer"][0]["power_db"] / 10)
-        limit = capacity.needed(users, LINK["channel"]["antennas"], jammer_power, rates)
-        header = [f"{users}×8", "Uncoded 1", "2", "4", "Coded 0.5", *[f"{r:g}" for r in rates[1:]]]
-        lines: dict[str, list[Any]] = {f"`{name}`": needs for name, needs in found.items()}
-        show(header, lines | {"Sum capacity": ["", "", "", *[f"{db:.1f}" for db in limit]]})
-
-        for (name, needs), colour, marker in zip(found.items(), COLOURS, MARKERS, strict=False):
-            powers = [coded.power_db for coded in needs[len(UNCODED) :]]
-            dashes = "--" if name.endswith(("blp", "rzf")) else "-"
-            axes.plot(rates, powers, dashes, color=colour, marker=marker, mfc="none", label=name)
-        axes.plot(rates, limit, ":", color=COLOURS[-1], lw=2, label="sum capacity")
+        limit = capacity.needed(users, LINK["channel"]["antennas"], jammer_power, list(bits))
+        lines["Sum capacity"] = [f"{db:.1f}" for db in limit]
+        show([f"{users}×8, information bits", *map(str, bits)], lines)
+        axes.plot(list(bits), limit, ":", color=COLOURS[-1], lw=2, label="Sum capacity")
         axes.set(title=f"{users} users, 8 antennas", xlabel="Information bits per symbol and user")
-        axes.set_xticks(rates)
-    figure.axes[0].set_ylabel("Power for 10 % outage (dB)")
+        axes.set_xticks(list(bits))
+    figure.axes[0].set_ylabel(OUTAGE)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
-    (folder := RESULTS / "which_precoder").mkdir(parents=True, exist_ok=True)
-    figure.savefig(folder / "power.png", dpi=150)
-    print(f"\nThe figure is {folder / 'power.png'}.")
+    save(figure, "rates")
 
 
-def every_design() -> None:
-    curves = [(name, False) for name in slp.designs()] + [("robust-blp", True), ("pw-blp", True)]
-    lines = {}
-    for name, real in sorted(curves, key=lambda c: -power(c[0], real=c[1]).power_db):
-        uncoded, coded = [power(name, rate=rate, real=real) for rate in (None, 1.0)]
-        label = f"`{name}`" + (" with 4-PAM" if real else "")
-        lines[label] = [uncoded, coded, f"{uncoded.row['papr_db']:.1f}"]
-    show(["8×8, 2 bits", "Uncoded", "Rate ½", "Peak over mean"], lines)
-
-
-def impropriety() -> None:
-    def both(name: str, kappa: float, **changes: Any) -> list[Need]:
-        return [power(name, rate=rate, impropriety=kappa, **changes) for rate in (None, 1.0)]
-
-    kappas = (0.9, 0.5, 0.0)
-    lines = {f"`{name}`": [both(name, kappa) for kappa in kappas] for name in FEW}
-    show(["Impropriety: uncoded / rate ½", *[f"{kappa:g}" for kappa in kappas]], lines)
+def savings() -> None:
+    """What the better symbol-level design saves over the linear one."""
+    signals = {
+        "QPSK, uncoded": (None, 2),
+        "QPSK, rate ¾": (1.5, 2),
+        "QPSK, rate ½": (1.0, 2),
+        "16-QAM, rate ½": (2.0, 4),
+    }
+    names = ("pw-blp", "pw-slp", "pw-ci-mmse")
+    for users in (8, 4):
+        lines = {}
+        for title, signal in signals.items():
+            linear, *others = [power(Case(name, *signal, users=users)) for name in names]
+            saved = linear.power_db - min(found.power_db for found in others)
+            lines[title] = [linear, *others, f"{saved:.1f}"]
+        show([f"{users}×8", *names, "Saving"], lines)
 
 
 def estimation() -> None:
-    def both(name: str, error_db: int, **changes: Any) -> list[Need]:
-        return [power(name, csi_error_db=error_db, csi_aware=a, **changes) for a in (False, True)]
+    """Uncoded and genie-aided, so that no receiver's estimate mixes with the precoder's."""
+
+    def given(name: str, csi_aware: bool = False, **keys: float) -> Need:
+        case = Case(name, None, csi_aware=csi_aware, estimation=tuple(keys.items()))
+        return power(case, "improper")
 
     lines = {
-        f"`{name}`": [*[both(name, db) for db in (-25, -20)], both(name, -20, rate=1.0)]
-        for name in FEW
+        name: [
+            given(name),
+            *[given(name, silent_samples=count) for count in (4, 16, 64)],
+            *[given(name, aware, csi_error_db=-25) for aware in (False, True)],
+        ]
+        for name in MAIN[1:]
     }
-    show(["Channel error: blind / `csi_aware`", "−25 dB", "−20", "−20, rate ½"], lines)
-    given = power("pw-ci-mmse", csi_error_db=-25, csi_aware=True, receiver="given")
-    show(["Handed `rx`, `csi_aware`", "−25 dB"], {"`pw-ci-mmse`": [given]})
-
-    counts, names = (4, 16, 64), ("pw-slp", "pw-ci-mmse", "quiet-axis")
-    lines = {f"`{name}`": [power(name, silent_samples=n) for n in counts] for name in names}
-    show(["Silent samples", *map(str, counts)], lines)
+    show(["8×8", "Exact", "4 silent samples", "16", "64", "−25 dB error", "csi_aware"], lines)
 
 
 def ldpc() -> None:
-    """Sionna's 5G code over the same draws, one codeword to a block."""
+    """Sionna's 5G code on the same channel realisations, with one codeword in each."""
     lines = {}
-    for name in ("pw-blp", "pw-ci-mmse", "quiet-axis"):
-        graph, predicted = flowgraph(name, rate=1.0), power(name, rate=1.0)
+    for name in ("pw-blp", "pw-ci-mmse", "quiet-blp"):
+        graph, predicted = Case(name).flowgraph(), power(Case(name))
         length = graph.pop("block_length")
         graph["code"] = {"k": length, "n": 2 * length}
-        found = need(graph, "bler", start=STEP * round(predicted.power_db / STEP))
-        lines[f"`{name}`"] = [predicted, found, f"{found.power_db - predicted.power_db:.1f}"]
-    show(["10 % of blocks fail", "`outage`", "LDPC `bler`", "Gap"], lines)
-
-
-def main() -> None:
-    with rc_context(STYLE):
-        sizes_and_rates()
-    every_design()
-    impropriety()
-    estimation()
-    ldpc()
+        graph = with_receiver(graph, "improper", "learned" if predicted.blind else "given")
+        found = need(graph, "bler", predicted.power_db + 1.5)
+        lines[name] = [predicted, found, f"{found.power_db - predicted.power_db:.1f}"]
+    show(["10 % of codewords fail", "Outage", "LDPC", "Gap"], lines)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(designs, jammers, rates, savings, estimation, ldpc)

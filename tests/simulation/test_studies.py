@@ -1,10 +1,11 @@
-"""The helpers behind the figures in the manual."""
+"""The functions behind the figures in the manual, and the manual's main claims."""
 
 import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.linalg import sqrtm
 
+import slp_blocks as slp
 from studies import capacity, maps, search
 from tests.cases import link
 from tests.precoding.oracle import real_channel
@@ -33,5 +34,29 @@ def test_the_search_finds_the_power_of_theory_or_none():
     graph = {"blocks": 1000, "precoder": {"design": "zf"}, "channel": {"model": "awgn", "users": 1}}
     found = search.need(graph, "ber")
     assert found.power_db == pytest.approx(9.80, abs=0.25)  # Q(√SNR) = 1e-3
-    assert 0 < found.doubt_db < 0.3
+    assert 0 < found.half_width_db < 0.3
     assert np.isnan(search.need(graph | {"estimation": {"csi_error_db": 0}}, "ber").power_db)
+
+
+def outage(design, demapper, jammer_db, power_db):
+    """At 1 bit per symbol, for 4 genie-aided users of 8 antennas under a real-valued jammer."""
+    graph = {
+        "blocks": 200,
+        "precoder": {"design": design, "demapper": demapper, "power_db": power_db},
+        "channel": {"users": 4, "antennas": 8},
+        "jammer": {"power_db": jammer_db, "impropriety": 1.0},
+        "rate": {"target": 1.0},
+    }
+    return slp.simulate(graph, engine="numpy", progress=False).rows[0]["outage"]
+
+
+@pytest.mark.parametrize("jammer_db", [10, 30])
+def test_pw_blp_with_the_improper_demapper_needs_at_most_7_db(jammer_db):
+    assert outage("pw-blp", "improper", jammer_db, 7) <= 0.1
+    assert outage("pw-blp", "circular", jammer_db, 7) > 0.1
+
+
+@pytest.mark.parametrize(("jammer_db", "power_db"), [(10, 9), (30, 27)])
+def test_rzf_gains_at_least_3_db_by_the_improper_demapper(jammer_db, power_db):
+    assert outage("rzf", "improper", jammer_db, power_db) <= 0.1
+    assert outage("rzf", "circular", jammer_db, power_db + 3) > 0.1

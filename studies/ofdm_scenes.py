@@ -1,6 +1,6 @@
 """What lies between the two ends of the OFDM study: Sionna's channels, noise and jamming.
 
-Every draw is seeded and kept, so all links and all powers meet the same ones. ``no`` is 1.
+Each realisation is seeded and kept, so all links and powers meet the same ones. ``no`` is 1.
 """
 
 from functools import cache
@@ -12,7 +12,7 @@ from slp_blocks.simulation.link.framework import phy, xp
 from slp_blocks.sionna import ImproperJammer, TimeDomainJammer, estimate_jammer
 
 USERS, ANTENNAS, CARRIER, DELAY_SPREAD, JAMMER_POWER = 4, 8, 3.5e9, 100e-9, 10.0
-#: Grids in one call of a block.
+#: Resource grids in one call of a block.
 BATCH = 32
 
 phy.config.seed = 0  # Sionna draws the pilots.
@@ -50,7 +50,7 @@ class Scene(NamedTuple):
         return STREAMS[1 if self.channel.startswith("CDL") else USERS]
 
 
-class Air(NamedTuple):
+class Realisation(NamedTuple):
     h: Any
     #: Noise and jamming on the received grid.
     noise: Any
@@ -93,18 +93,20 @@ def channel(name: str, speed: float, batch: int) -> Any:
 
 
 @cache
-def air(scene: Scene, batch: int) -> Air:
+def realise(scene: Scene, batch: int) -> Realisation:
     h = channel(scene.channel, scene.speed, batch)
     phy.config.seed, rng = 2000 + batch, np.random.default_rng(batch)
     users, gaussian = list(h.shape[:3]), phy.utils.complex_normal
     noise, silence = gaussian([2, *users, GRID.num_ofdm_symbols, GRID.fft_size])
     if not scene.jammed:
-        return Air(h, noise, xp.asarray(np.ones(users, np.float32)), None)
+        return Realisation(h, noise, xp.asarray(np.ones(users, np.float32)), None)
     h_jam = gaussian([*users, scene.taps], 1 / scene.taps)
     total = 1 + JAMMER_POWER * xp.sum(xp.abs(h_jam) ** 2, axis=-1)
     if scene.per_subcarrier:
         flat = ImproperJammer(JAMMER_POWER, ofdm=True)
-        return Air(h, flat(noise, h_jam[..., None]), total, flat.covariance(h_jam[..., None]))
+        return Realisation(
+            h, flat(noise, h_jam[..., None]), total, flat.covariance(h_jam[..., None])
+        )
     jammer = TimeDomainJammer(GRID, JAMMER_POWER, scene.impropriety, 0.0, scene.offset)
     time = (np.arange(GRID.num_time_samples) - (GRID.num_time_samples - 1) / 2) / GRID.bandwidth
     doppler = scene.speed * CARRIER / 3e8 * np.cos(rng.uniform(0, np.pi, [*users, 1]))
@@ -117,4 +119,4 @@ def air(scene: Scene, batch: int) -> Air:
         jam = TimeDomainJammer(GRID, JAMMER_POWER, scene.impropriety).covariance(h_jam)
     else:
         jam = jammer.covariance(h_jam)
-    return Air(h, noise, total, jam)
+    return Realisation(h, noise, total, jam)
