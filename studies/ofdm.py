@@ -26,9 +26,10 @@ def jammed(grids: int = 128) -> None:
         "RZF, Sionna's smoothed LS estimator": (Link("RZF", "lin_time_avg"), 15),
         "RZF, Sionna's equaliser with the true channel": (Link("RZF", "genie"), 13),
         "RZF, our receiver": (RZF, 9),
-        "robust-blp, our receiver": (Link("robust-blp"), 9),
+        "naive-blp, our receiver": (Link("naive-blp"), 9),
+        "pw-blp, our receiver": (Link("pw-blp"), 9),
         "pw-ci-mmse, our receiver": (Link("pw-ci-mmse"), 9),
-        "robust-blp with 4-PAM, our receiver": (Link("robust-blp", real=True), 9),
+        "pw-blp with 4-PAM, our receiver": (Link("pw-blp", real=True), 9),
         "quiet-blp on mirror pairs, our receiver": (PAIRS, 1),
     }
     found = {name: need(link, Scene(), grids, db) for name, (link, db) in links.items()}

@@ -22,7 +22,7 @@ MAIN = [precoder["design"] for precoder in LINK["precoder"]]
 #: Channel realisations for an outage, by the number of users. With spare antennas they differ less.
 CODED_BLOCKS = {8: 600, 4: 420}
 #: By the bits in a symbol.
-COMPLEX, REAL = {1: "bpsk", 2: "qpsk", 4: "16qam"}, {1: "bpsk", 2: "4pam", 4: "16pam"}
+COMPLEX, REAL = {2: "qpsk", 4: "16qam"}, {2: "4pam", 4: "16pam"}
 OUTAGE = "Power for 10 % outage (dB)"
 
 
@@ -107,7 +107,7 @@ def designs() -> None:
     panels[0].set(title="Uncoded", xlabel="Power for a BER of 1e-3 (dB)")
     panels[1].set(title="Rate ½", xlabel=OUTAGE)
     peak.barh(list(peaks), list(peaks.values()), 0.5, color=COLOURS[-1])
-    peak.set(title="Peak power", xlabel="Over the mean (dB)", ylim=(-0.7, len(peaks) - 0.3))
+    peak.set(title="Peak power", xlabel="PAPR (dB)", ylim=(-0.7, len(peaks) - 0.3))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     save(figure, "designs")
 
@@ -132,7 +132,7 @@ def jammers() -> None:
 
 
 def rates() -> None:
-    bits = {0.5: 1, 1.0: 2, 1.5: 2, 2.0: 4}
+    bits = {1.0: 2, 1.5: 2, 2.0: 4}
     figure = Figure(figsize=(8, 3.4))
     for users, axes in zip((8, 4), figure.subplots(1, 2, sharey=True), strict=True):
         lines: dict[str, list[Any]] = {}
@@ -182,7 +182,7 @@ def estimation() -> None:
             *[given(name, silent_samples=count) for count in (4, 16, 64)],
             *[given(name, aware, csi_error_db=-25) for aware in (False, True)],
         ]
-        for name in MAIN[1:]
+        for name in MAIN[2:]
     }
     show(["8×8", "Exact", "4 silent samples", "16", "64", "−25 dB error", "csi_aware"], lines)
 
