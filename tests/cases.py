@@ -10,6 +10,9 @@ import slp_blocks as slp
 
 ROOT = Path(__file__).parent.parent
 LINEAR = ("naive-blp", "pw-blp", "robust-blp", "zf", "quiet-blp", "rzf")
+#: 4 + 12 points on two rings, with a ratio of 2.85 between their radii.
+APSK = np.exp(1j * np.pi * np.r_[np.arange(1, 8, 2) / 4, np.arange(1, 24, 2) / 12])
+APSK = APSK * np.repeat([1, 2.85], [4, 12]) / np.sqrt((4 + 12 * 2.85**2) / 16)
 
 
 def _array(value):

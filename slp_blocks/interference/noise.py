@@ -34,12 +34,18 @@ class Noise:
         #: G = jam + (no / 2) I
         self.total = total if ordinary else total.floored(xp, EIGENVALUE_FLOOR)
 
-    def after(self, rx: Matrix2, real: bool) -> Array:
+    def after(self, rx: Matrix2, real: Array) -> Array:
         """The variance [B, K] that a demapper sees of it after ``rx``."""
         first = self.total.along(rx.xx, rx.xy)
-        return (first + (first if real else self.total.along(rx.yx, rx.yy))) * self.audible
+        second = first if real is True else self.total.along(rx.yx, rx.yy)
+        return complex_variance(Matrix2(first, 0.0, 0.0, second), real) * self.audible
 
 
-def complex_variance(covariance: Matrix2, real: bool) -> Array:
-    """That of circular noise which does the same harm. A ``real`` symbol feels one axis only."""
-    return 2 * covariance.xx if real else covariance.trace()
+def complex_variance(covariance: Matrix2, real: Array) -> Array:
+    """That of circular noise which does the same harm. A ``real`` symbol feels one axis only.
+
+    ``real`` is a bool, or 1.0 or 0.0 for each user.
+    """
+    if isinstance(real, bool):
+        return 2 * covariance.xx if real else covariance.trace()
+    return (1 + real) * covariance.xx + (1 - real) * covariance.yy

@@ -1,35 +1,23 @@
-"""Gray-labelled PSK, QAM and PAM of unit mean power, in Sionna's label order."""
+"""A constellation: its points, their labels, and mapping and demapping with them."""
 
-import re
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..backends import Array, namespace
 from ..checks.arguments import complex_array, real_array, require, require_finite
-from ..checks.errors import choose, letters
+from ..checks.errors import choose
 from ..checks.variables import refuse_variable
-from .geometry import Geometry
+from .geometry import Geometry, plane
 from .llr import METHODS, llrs
+from .named import NAMES as NAMES
+from .named import constellation_name as constellation_name
+from .named import labels, named_points
+from .regions import NEGLIGIBLE
 
-_KINDS = {
-    "bpsk": ("psk", 1), "qpsk": ("psk", 2), "8psk": ("psk", 3), "16psk": ("psk", 4),
-    "32psk": ("psk", 5), "16qam": ("qam", 4), "64qam": ("qam", 6), "256qam": ("qam", 8),
-    "4pam": ("pam", 2), "8pam": ("pam", 3), "16pam": ("pam", 4),
-}  # fmt: skip
-NAMES = tuple(_KINDS)
-
-
-def _rank(bits: Array) -> Array:
-    """The position of each row of ``bits`` in the Gray code."""
-    return np.bitwise_xor.accumulate(bits, axis=1) @ 2 ** np.arange(bits.shape[1])[::-1]
-
-
-def _levels(bits: Array) -> Array:
-    """Odd integers, labelled as in 3GPP TS 38.211: each bit picks a side of the last level."""
-    sign, rest = 1.0 - 2 * bits[:, 0], bits[:, 1:]
-    return sign * (2 ** rest.shape[1] - _levels(rest)) if rest.size else sign
+#: As many as 1024-QAM has. The solvers' table of cells has room for a few such sets.
+MOST_POINTS = 1024
 
 
 class Constellation:
@@ -41,31 +29,29 @@ class Constellation:
     Attributes
     ----------
     name : str
-        Its name, such as ``"qpsk"``.
+        Its name, such as ``"qpsk"``, or ``"16-ary"`` for points of your own.
     bits_per_symbol : int
         The number of bits that each point carries.
     """
 
-    def __init__(self, name: str) -> None:
-        self.name = name
-        kind, self.bits_per_symbol = _KINDS[name]
-        count = 2**self.bits_per_symbol
-        self._bits = (np.arange(count)[:, None] >> np.arange(self.bits_per_symbol)[::-1]) & 1
-        if kind == "psk" and count > 4:
-            points = np.exp(1j * np.pi * (2 * _rank(self._bits) + 1) / count)
-        elif kind == "pam" or count == 2:
-            points = _levels(self._bits) + 0j
-        else:
-            points = _levels(self._bits[:, 0::2]) + 1j * _levels(self._bits[:, 1::2])
-        self._points = points / np.sqrt(np.mean(np.abs(points) ** 2))
-        self._geometry = Geometry(self._points, kind == "psk")
-        self._points_or_nan = np.append(self._points, np.nan)
+    def __init__(self, points: Array, name: str | None = None) -> None:
+        self.name = name or f"{len(points)}-ary"
+        self.bits_per_symbol = len(points).bit_length() - 1
+        self._points, self._bits = points, labels(self.bits_per_symbol)
+        self._geometry = Geometry(points, named=name is not None)
+        self._points_or_nan = np.append(points, np.nan)
 
     def __repr__(self) -> str:
-        return f"constellation({self.name!r})"
+        return f"constellation({self.name if self._geometry.named else self._points.tolist()!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return constellation, (self.name,)
+        return constellation, (stored(self),)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Constellation) and np.array_equal(self._points, other._points)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._points.tolist()))
 
     @property
     def points(self) -> Array:
@@ -163,49 +149,78 @@ class Constellation:
 
 @cache
 def _named(name: str) -> Constellation:
-    return Constellation(name)
+    return Constellation(named_points(name), name)
 
 
-def _matching(theirs: Any) -> Constellation:
-    """Ours with the points and the labels of a Sionna ``Constellation``."""
-    refuse_variable("constellation", theirs.points, "The designs need fixed points: give a name.")
-    points = theirs()  # With the normalisation that its mapper applies.
-    points = namespace(points).to_numpy(points)
+@lru_cache(maxsize=32)
+def _of_points(values: tuple[complex, ...]) -> Constellation:
+    points = np.array(values)
     for name in NAMES:
-        ours = _named(name).points
-        if ours.shape == points.shape and np.allclose(ours, points, rtol=0, atol=1e-5):
+        ours = named_points(name)
+        if ours.shape == points.shape and np.allclose(ours, points, rtol=0, atol=NEGLIGIBLE):
             return _named(name)
-    raise ValueError(
-        f"constellation is a Sionna Constellation of {len(points)} points, from {points[0]:.3f}, "
-        "that equals none of ours in points and labels. Give Sionna's mapper "
-        f"slp_blocks.sionna.constellation(name), with one of: {', '.join(NAMES)}."
+    size, gaps = np.abs(points).max(), np.abs(points[:, None] - points)
+    first, second = np.nonzero(np.triu(gaps <= 10 * NEGLIGIBLE * size, 1))
+    if len(first):
+        raise ValueError(
+            f"constellation has the point {points[first[0]]:.6g} twice, at {first[0]} and "
+            f"{second[0]}, so no receiver could tell those labels apart. Give distinct points."
+        )
+    # exp(jπ) is −1 only up to rounding, and is meant to lie on the real axis.
+    is_real = np.abs(points.imag).max() <= NEGLIGIBLE * size
+    return Constellation(points.real + 0j if is_real else points)
+
+
+def of_points(points: Array) -> Constellation:
+    """The constellation of the present values of ``points``, an array of any framework."""
+    points = complex_array(namespace(), "constellation", namespace(points).to_numpy(points))
+    if points.ndim != 1:
+        raise ValueError(
+            f"constellation has shape {points.shape}, but must be a name or a one-dimensional "
+            "array of complex points."
+        )
+    if not 2 <= len(points) <= MOST_POINTS or len(points).bit_count() != 1:
+        raise ValueError(
+            f"constellation has {len(points)} points, but each carries whole bits. Give a power of "
+            f"two, from 2 to {MOST_POINTS}."
+        )
+    require_finite(namespace(), "constellation", points)
+    return _of_points(tuple(points.astype(complex).tolist()))
+
+
+def is_sionnas(value: Any) -> bool:
+    return hasattr(value, "num_bits_per_symbol") and hasattr(value, "points")
+
+
+def is_list(value: Any) -> bool:
+    """Whether ``value`` lists a constellation for each user, and not the points of one."""
+    return isinstance(value, (list, tuple)) and any(
+        isinstance(entry, (str, dict, Constellation)) or is_sionnas(entry) for entry in value
     )
 
 
-def constellation_name(argument: str, name: object) -> str:
-    """The name that ``name`` spells. For a family or a size that we lack, the error says so."""
-    found = re.fullmatch(r"(\d*)m?(psk|qam|pam)(\d*)", letters(str(name)))
-    if found is None or found[0] in NAMES:
-        return choose(argument, name, NAMES)
-    family, size = found[2], found[1] or found[3]
-    sizes = {str(2**bits): known for known, (kind, bits) in _KINDS.items() if kind == family}
-    sizes = {"qam": {"4": "qpsk"}, "pam": {"2": "bpsk"}, "psk": {}}[family] | sizes
-    if size in sizes:
-        hint = f"Did you mean {sizes[size]!r}?"
-    else:
-        hint = f"The sizes of {family.upper()} are {', '.join(map(repr, sizes.values()))}."
-    raise ValueError(f"{argument} = {name!r} is unknown. {hint} Choose from: {', '.join(NAMES)}.")
+def stored(points: Constellation) -> str | dict[str, list[list[float]]]:
+    """Plain values for a file, from which :func:`constellation` makes ``points`` again."""
+    return points.name if geometry(points).named else {"points": plane(points.points).tolist()}
 
 
-def constellation(name: "str | Constellation") -> Constellation:
-    """Gives a Gray-labelled constellation of unit mean power.
+def shown(points: Constellation | list[Constellation]) -> str:
+    """As it would be typed for a ``constellation`` argument."""
+    if isinstance(points, list):
+        return f"[{', '.join(map(shown, points))}]"
+    return repr(points.name if geometry(points).named else points)
+
+
+def constellation(name: Any) -> Constellation:
+    """Gives a Gray-labelled constellation of unit mean power by its name, or one of your points.
 
     Parameters
     ----------
-    name : str or Constellation
+    name : str, complex array [2^m], or Constellation
         One of ``"bpsk"``, ``"qpsk"``, ``"8psk"``, ``"16psk"``, ``"32psk"``, ``"16qam"``,
-        ``"64qam"``, ``"256qam"``, ``"4pam"``, ``"8pam"`` and ``"16pam"``. A Sionna
-        ``Constellation`` that equals one of these will do for a name, here and elsewhere.
+        ``"64qam"``, ``"256qam"``, ``"4pam"``, ``"8pam"`` and ``"16pam"``. Or else distinct points,
+        each of which carries the bits of its index. They are never rescaled. A Sionna
+        ``Constellation`` will do too. Every ``constellation`` argument takes all of these.
 
     Returns
     -------
@@ -221,14 +236,30 @@ def constellation(name: "str | Constellation") -> Constellation:
     >>> qpsk = constellation("qpsk")
     >>> qpsk.decide(qpsk.map([0, 1, 1, 1]) + 0.1).tolist()
     [0, 1, 1, 1]
+    >>> constellation([1, 2j, -1, -2j]).map([0, 1]).tolist()
+    [2j]
     """
     if isinstance(name, Constellation):
         return name
-    if hasattr(name, "num_bits_per_symbol") and hasattr(name, "points"):
-        return _matching(name)
-    return _named(constellation_name("constellation", name))
+    if is_list(name):
+        found = [constellation(entry) for entry in name]
+        if len(set(found)) > 1:
+            raise ValueError(
+                f"constellation = {[c.name for c in found]} is a mixed list, which only the "
+                "built-in precoders and the receivers take. Give one constellation here."
+            )
+        return found[0]
+    if isinstance(name, dict) and list(name) == ["points"]:
+        return of_points(np.array(name["points"], float) @ [1, 1j])
+    shape = getattr(name, "shape", ())
+    if not (isinstance(name, (list, tuple)) or is_sionnas(name) or len(shape) > 0):
+        return _named(constellation_name("constellation", name))
+    remedy = "Only the linear designs and Sionna's demapper follow a trained constellation."
+    refuse_variable("constellation", name.points if is_sionnas(name) else name, remedy)
+    # A Sionna Constellation is called for the normalisation that its mapper applies.
+    return of_points(name() if is_sionnas(name) else name)
 
 
-def geometry(name: "str | Constellation") -> Geometry:
+def geometry(name: Any) -> Geometry:
     """The decision regions of a constellation, for the package's own use."""
     return constellation(name)._geometry

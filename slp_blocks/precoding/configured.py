@@ -11,15 +11,15 @@ from ..catalog import registry
 from ..catalog.noise_models import NoiseModel
 from ..checks.arguments import real_dtype
 from ..checks.errors import InfeasibleWarning, suggest
-from ..modulation.constellations import Constellation, geometry
-from ..modulation.constellations import constellation as find_constellation
-from ..solvers.sides import identity
 from . import ellipse
 from .inputs import Inputs
 from .no_eff import no_eff
 from .plugins.criterion import PlugInCriterion
 from .problem import Precoded, PrecodingMatrix, PrecodingProblem, PrecodingSolution
 from .settings import Arguments, Settings
+from .steps import matrix
+from .steps.algebra import factor_to, real_form, scale
+from .symbols import UsersConstellations
 
 
 def _warn() -> None:
@@ -33,16 +33,16 @@ def _warn() -> None:
     )
 
 
-def _rebuild(
-    design: str, constellation: Constellation, arguments: dict[str, Any]
-) -> "ConfiguredDesign":
+def _rebuild(design: str, constellation: Any, arguments: dict[str, Any]) -> "ConfiguredDesign":
     return ConfiguredDesign(design, constellation, **arguments)
 
 
 class ConfiguredDesign:
-    def __init__(self, design: str, constellation: str | Constellation, **arguments: Any) -> None:
+    def __init__(self, design: str, constellation: Any, **arguments: Any) -> None:
         self.design = registry.find(design)
-        self.constellation = find_constellation(constellation)
+        self.symbols = UsersConstellations(self.design, constellation)
+        #: One ``Constellation``, or for a mixed list one for each user.
+        self.constellation = self.symbols.first
         self.arguments = {name: value for name, value in arguments.items() if value is not None}
         # Every design takes no_eff, but a plug-in keeps an argument of its own by that name.
         own = dict(self.arguments)
@@ -62,29 +62,19 @@ class ConfiguredDesign:
             power = ours.get("power", self.design.defaults.get("power"))
             ours = {} if power is None else {"power": power}
             self.criterion = PlugInCriterion(self.design, self.constellation, own | ours)
-        self._checked = Arguments(
-            ours | common, self.design.confidence, geometry(self.constellation)
-        )
+        self._checked = Arguments(ours | common, self.design.confidence, self.symbols.alphabets)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.design.name, self.constellation, self.arguments)
+        return _rebuild, (self.design.name, self.symbols.given, self.arguments)
 
     def _check_fit(self, arguments: dict[str, Any]) -> None:
-        design, shape = self.design, geometry(self.constellation)
+        design = self.design
         for name, value in arguments.items():
             if name not in design.arguments:
                 raise ValueError(
                     f"{name} = {value!r:.60} is not an argument of {design.name}. "
                     + (suggest(name, design.arguments) if design.arguments else "It takes none.")
                 )
-        unfit = f"constellation = {self.constellation.name!r} does not suit {design.name}"
-        if design.criterion.psk_only and not shape.psk:
-            raise ValueError(
-                f"{unfit}, which is for PSK. For QAM and PAM use a least-power design with "
-                "power, such as precoder('pw-slp', '16qam', power=100)."
-            )
-        if design.real_only and not shape.real:
-            raise ValueError(f"{unfit}, which needs a real one. Use bpsk, 4pam, 8pam or 16pam.")
         for name in design.required:
             if name not in arguments:
                 what = "the linear total transmit power, such as power=100"
@@ -101,19 +91,44 @@ class ConfiguredDesign:
         self, problem: PrecodingProblem, model: NoiseModel, settings: Settings
     ) -> PrecodingSolution:
         """The criterion's solution, with its matrix where the covariance of the error needs it."""
-        xp, solution = problem.xp, self.criterion(problem, model, settings)
-        if not (settings.covariance and self.design.criterion.linear) or problem.geometry.real:
-            return solution
-        # The columns of a matrix are what it sends for 1 and for j at each user.
-        eye = xp.astype(identity(xp, problem.users, problem.present), xp.complex128)
-        present = xp.astype(problem.present, xp.complex128)[..., None]
-        units = problem.with_symbols(xp.concat([eye, 1j * eye], axis=1) * present, lambda v: v)
-        columns = self.criterion(units, model, settings).x
-        return solution._replace(matrix=PrecodingMatrix(columns, problem.present[:, 0] >= 0))
+        is_linear = self.design.criterion.linear
+        if is_linear and not problem.geometry.standard:
+            return self._for_any_points(problem, model, settings)
+        solution = self.criterion(problem, model, settings)
+        if is_linear and settings.covariance and not problem.geometry.real:
+            columns = self._on_unit_symbols(problem, model, settings).x
+            solution = solution._replace(
+                matrix=PrecodingMatrix(columns, problem.present[:, 0] >= 0)
+            )
+        return solution
+
+    def _on_unit_symbols(
+        self, problem: PrecodingProblem, model: NoiseModel, settings: Settings
+    ) -> PrecodingSolution:
+        units = problem.with_symbols(matrix.unit_symbols(problem), lambda values: values)
+        return self.criterion(units, model, settings)
+
+    def _for_any_points(
+        self, problem: PrecodingProblem, model: NoiseModel, settings: Settings
+    ) -> PrecodingSolution:
+        """A linear criterion's matrix, with the power and the gains that these points give it."""
+        xp, units = problem.xp, self._on_unit_symbols(problem, model, settings)
+        factor = factor_to(xp, settings.power, matrix.expected_power(problem, units.x))
+        columns = scale(xp, units.x, factor)
+        gain, interference = matrix.gain_and_interference(problem, columns, units.rx)
+
+        s, known = problem.sendable_symbols()
+        x = xp.astype(columns @ xp.astype(real_form(xp, s), xp.complex128), s.dtype)
+        feasible = known & xp.all(units.feasible, axis=1, keepdims=True)
+        found = PrecodingMatrix(columns, problem.present[:, 0] >= 0)
+        return PrecodingSolution(
+            x, units.rx.scaled(1 / gain), feasible, interference, matrix=found, scale=factor
+        )
 
     def precode(self, inputs: Inputs, current: Mapping[str, Any] | None = None) -> Precoded:
         settings = self.settings(inputs.xp, inputs.s, current)
-        problem = PrecodingProblem(self.constellation, inputs, settings.power)
+        self.symbols.check_users(inputs.h.shape[1])
+        problem = PrecodingProblem(self.symbols.now(inputs.xp), inputs, settings.power)
         solution = self.solve(problem, self.design.noise_model(problem.noise), settings)
         return finish(problem, settings, solution)
 
@@ -155,5 +170,5 @@ def _with_ellipse(
     if solution.matrix is None or problem.geometry.real:
         return solution.rx, circle
     rx, covariance = ellipse.equalised(problem, solution.matrix.columns, solution.rx)
-    applies = solution.matrix.exists[:, None] & (problem.present > 0)
+    applies = solution.matrix.exists[:, None] & (problem.present * problem.axes > 1)
     return rx.where(xp, applies, solution.rx), covariance.where(xp, applies, circle)

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..backends import Array, namespace
 from ..backends import numpy as xp
+from ..modulation.alphabets import Alphabets
 from ..modulation.constellations import Constellation, geometry
 from ..modulation.constellations import constellation as find_constellation
-from ..solvers.problem import locate
 from .inputs import Inputs
 from .steps.algebra import real_channel
 
@@ -52,10 +52,11 @@ def constraints(
     regions, axes = geometry(points).regions, geometry(points).axes
     s, h = [v if namespace(v) is xp else namespace(v).to_numpy(v) for v in (s, h)]
     inputs = Inputs(s, h, 0.0, None)
-    inputs.on_constellation(points)
+    alphabets = Alphabets([geometry(points)], points.name)
+    inputs.on_constellation(alphabets)
     blocks, users, length = inputs.s.shape
 
-    index, _ = locate(xp, inputs.s, regions)
+    index, _ = alphabets.locate(xp, inputs.s)
     normals = regions.normals[index]  # [B, K, T, side, axis]
     channel = real_channel(xp, inputs.h, None, axes)
     channel = channel.reshape(blocks, axes, users, channel.shape[2])

@@ -7,27 +7,14 @@ neither is, since the precoder spends next to nothing on the axis that the jamme
 from ..backends import Array, Namespace
 from ..backends.matrix2 import Matrix2
 from ..interference.noise import MIN_NO_EFF
-from ..solvers.sides import identity
 from .problem import PrecodingProblem
+from .steps.matrix import own_and_others
 
 #: The smallest eigenvalue, over the trace, that a stored 2×2 matrix resolves to a few per cent.
 RESOLVED_IN_SINGLE, RESOLVED_IN_DOUBLE = 2e-6, 1e-14
 #: Loading the information matrix by ε changes a symbol's log-likelihood by ε |s|² / 2. The upper
 #: limit keeps that negligible, and the lower one keeps the inverse finite.
 LEAST_LOADING, MOST_LOADING = 1e-14, 1e-2
-
-
-def _responses(problem: PrecodingProblem, columns: Array) -> tuple[Matrix2, Matrix2]:
-    """Each user's own 2×2 block of h P, and the covariance of the other users' signals at it."""
-    xp, users = problem.xp, problem.users
-    response = xp.astype(problem.h, xp.complex128) @ columns  # [B, K, 2 K]
-    re, im = xp.real(response), xp.imag(response)
-    blocks = Matrix2(re[..., :users], re[..., users:], im[..., :users], im[..., users:])
-    is_own = identity(xp, users, re)
-    own = blocks.map(lambda entry: xp.sum(entry * is_own, axis=2))
-    # Re s and Im s are uncorrelated, and each has the variance 1 / 2.
-    spread = blocks.times(blocks.transpose()).scaled((1 - is_own) / 2)
-    return own, spread.map(lambda entry: xp.sum(entry, axis=2))
 
 
 def _loaded(xp: Namespace, information: Matrix2, resolved: float) -> Matrix2:
@@ -44,7 +31,7 @@ def equalised(problem: PrecodingProblem, columns: Array, rx: Matrix2) -> tuple[M
     """
     xp, noise = problem.xp, problem.noise
     resolved = RESOLVED_IN_SINGLE if problem.inputs.s.dtype == xp.complex64 else RESOLVED_IN_DOUBLE
-    own, interference = _responses(problem, columns)
+    own, interference = own_and_others(problem, columns)
     disturbance = noise.total.scaled(noise.audible).plus(interference)
 
     gain = rx.times(own)  # A

@@ -15,8 +15,7 @@ from ..checks.arguments import (
     require_noise,
 )
 from ..checks.covariance import checked_covariance
-from ..modulation.constellations import Constellation, geometry
-from ..solvers.problem import locate
+from ..modulation.alphabets import Alphabets
 from .steps.algebra import if_needed
 
 
@@ -107,15 +106,13 @@ class Inputs:
     def unflatten(self, array: Array) -> Array:
         return self.xp.reshape(array, (*self._batch, *self.xp.shape(array)[1:]))
 
-    def on_constellation(self, constellation: Constellation) -> Array:
+    def on_constellation(self, alphabets: Alphabets) -> Array:
         """[B, T]: whether a vector's symbols are all points or idle. Raises if it can."""
         xp, s = self.xp, self._given_s
-        regions = geometry(constellation).regions_like(xp, self.no)
-        _, known = locate(xp, xp.stop_gradient(s), regions)
+        _, known = alphabets.locate(xp, s[..., None] if self.single else s)
         rule = (
-            f"is not a {constellation.name} point. Pass mapped symbols of unit power, or 0 for an "
+            f"is not a {alphabets.name} point. Pass the mapper's symbols, unscaled, or 0 for an "
             "idle user."
         )
-        require(xp, "s", s, known, rule)
-        known = known[..., None] if self.single else known
+        require(xp, "s", s, known[..., 0] if self.single else known, rule)
         return xp.all(self.flatten(known, *xp.shape(self.s)[1:]), axis=1)

@@ -3,7 +3,6 @@
 from ..backends import Array
 from ..backends.matrix2 import Matrix2
 from ..interference.noise import MIN_NO_EFF, UNHEARD_NO_EFF, complex_variance
-from ..solvers.problem import locate
 from .problem import PrecodingProblem, PrecodingSolution
 from .steps.algebra import energy
 
@@ -12,7 +11,7 @@ def _shortfall(problem: PrecodingProblem, solution: PrecodingSolution) -> Array:
     """[B, K]: the variance of noise that would take the best efforts as far from their regions."""
     xp, geometry = problem.xp, problem.geometry
     regions = geometry.regions_like(xp, problem.present)
-    index, known = locate(xp, xp.stop_gradient(problem.s), regions)
+    index, known = geometry.locate(xp, problem.s)
     h, x = xp.astype(problem.h, xp.complex128), xp.astype(solution.x, xp.complex128)
     y = h @ x
     estimate = solution.rx.column().apply(xp.real(y), xp.imag(y))
@@ -28,9 +27,10 @@ def _shortfall(problem: PrecodingProblem, solution: PrecodingSolution) -> Array:
         # Noise falls short half of the time, and passing a movable side does no harm.
         one_sided = 2 * xp.clip(beyond, None, 0.0) ** 2
         movable = at_symbols(regions.movable[:, side]) > 0
-        squares = squares + xp.where(movable, one_sided, beyond**2)
+        is_used = 1.0 if side == 0 else problem.axes - 1
+        squares = squares + is_used * xp.where(movable, one_sided, beyond**2)
     counted = known & (problem.s != 0) & solution.best_effort[:, None, :]
-    return xp.mean(xp.where(counted, squares, 0.0), axis=2) * 2 / geometry.axes
+    return xp.mean(xp.where(counted, squares, 0.0), axis=2) * 2 / problem.axes
 
 
 def _from_channel_error(problem: PrecodingProblem, solution: PrecodingSolution) -> Array:
@@ -38,13 +38,13 @@ def _from_channel_error(problem: PrecodingProblem, solution: PrecodingSolution) 
     xp = problem.xp
     power = xp.mean(energy(xp, solution.x, axis=1), axis=1, keepdims=True)
     circle = Matrix2.diagonal(problem.csi_error * power / 2)
-    return complex_variance(solution.rx.transform(circle), problem.geometry.real)
+    return complex_variance(solution.rx.transform(circle), problem.real)
 
 
 def no_eff(problem: PrecodingProblem, solution: PrecodingSolution) -> Array:
     """[B, K]"""
     xp = problem.xp
-    variance = problem.noise.after(solution.rx, problem.geometry.real) + solution.interference
+    variance = problem.noise.after(solution.rx, problem.real) + solution.interference
     if problem.csi_error is not None:
         variance = variance + _from_channel_error(problem, solution)
     if solution.best_effort is not None:

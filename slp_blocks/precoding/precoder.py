@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..backends import Array
-from ..modulation.constellations import Constellation
+from ..modulation.constellations import shown
 from .configured import ConfiguredDesign
 from .inputs import Inputs
 from .problem import Precoded
@@ -14,7 +14,7 @@ __all__ = ["Precoded", "Precoder", "precoder"]
 class Precoder:
     """A design with its arguments. Get one from :func:`precoder`."""
 
-    def __init__(self, design: str, constellation: str | Constellation, **arguments: Any) -> None:
+    def __init__(self, design: str, constellation: Any, **arguments: Any) -> None:
         self._configured = ConfiguredDesign(design, constellation, **arguments)
         self.design = self._configured.design.name
         self.constellation = self._configured.constellation
@@ -22,7 +22,7 @@ class Precoder:
     def __repr__(self) -> str:
         arguments = self._configured.arguments
         given = "".join(f", {name}={value!r}" for name, value in arguments.items())
-        return f"precoder({self.design!r}, {self.constellation.name!r}{given})"
+        return f"precoder({self.design!r}, {shown(self.constellation)}{given})"
 
     def __call__(
         self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
@@ -53,7 +53,7 @@ class Precoder:
 
 def precoder(
     design: str,
-    constellation: str | Constellation,
+    constellation: Any,
     *,
     power: Array | None = None,
     margin: Array | None = None,
@@ -74,8 +74,10 @@ def precoder(
     ----------
     design : str
         One of :func:`designs`, such as ``"pw-slp"``, ``"pw-blp"`` or ``"rzf"``.
-    constellation : str or Constellation
-        The users' constellation, such as ``"qpsk"``. See :func:`constellation`.
+    constellation : str, complex array [2^m], Constellation, or a list of K
+        The users' constellation, such as ``"qpsk"`` (see :func:`constellation`), or a list with a
+        name or a ``Constellation`` for each user. A linear design reads a Sionna ``Constellation``
+        at each call, so it can be trained. The other designs need fixed points.
     power : float, optional
         The transmit power, summed over the antennas. It is linear, not in dB. All designs but
         those of least power need it.

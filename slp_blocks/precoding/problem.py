@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..backends import Array, Namespace
 from ..backends.matrix2 import Matrix2
 from ..interference.noise import Noise
-from ..modulation.constellations import Constellation, geometry
+from ..modulation.alphabets import Alphabets
 from .inputs import Inputs
 from .steps.algebra import if_needed, scale
 
@@ -59,6 +59,7 @@ class PrecodingSolution(NamedTuple):
     interference: Array = 0.0  #: [B, K], what the design adds to ``no_eff``
     best_effort: Array = None  #: [B, T], the vectors that may miss the users' regions
     matrix: PrecodingMatrix | None = None  #: found where it is needed; no criterion has to give it
+    scale: Array = None  #: [B, 1], by which a criterion's matrix was scaled for the points' power
 
     def scaled(self, xp: Namespace, factor: Array) -> "PrecodingSolution":
         """With x times ``factor`` [B, 1], and an ``rx`` that undoes it."""
@@ -76,11 +77,16 @@ class PrecodingProblem:
     A user without a path is not ``present``: it is idle here, and counts for nothing.
     """
 
-    def __init__(
-        self, constellation: Constellation, inputs: Inputs, power: Array, group: int = 1
-    ) -> None:
+    def __init__(self, geometry: Alphabets, inputs: Inputs, power: Array, group: int = 1) -> None:
         self.xp = xp = inputs.xp
-        self.constellation, self.geometry = constellation, geometry(constellation)
+        self.geometry = geometry
+
+        def each(attribute: str) -> Array:
+            value = geometry.each(attribute)
+            return xp.asarray(1.0 * value, inputs.no) if hasattr(value, "shape") else value
+
+        #: As in ``Geometry``. Each is a plain value, or an array [K] where the users differ in it.
+        self.distance, self.real, self.axes = each("distance"), each("real"), each("axes")
         self.inputs, self.group, self.h = inputs, group, inputs.h
         #: Whether ``s`` must lie on the constellation, which pilots need not.
         self.checks_symbols = True
@@ -127,12 +133,18 @@ class PrecodingProblem:
         """[B, T]: whether a vector lies on the constellation. Raises if it can."""
         if not self.checks_symbols:
             return self.xp.ones_like(self.xp.real(self.s[:, 0])) > 0
-        return self.inputs.on_constellation(self.constellation)
+        return self.inputs.on_constellation(self.geometry)
 
     def sendable_symbols(self) -> tuple[Array, Array]:
         """``s`` with 0 for the vectors that are off the constellation, and ``known_symbols``."""
         xp, known = self.xp, self.known_symbols()
         return self.s if xp.is_eager() else xp.where(known[:, None, :], self.s, 0), known
+
+    def on_used_axes(self, whitener: Matrix2) -> Matrix2:
+        """Among complex users, a real one's second row is 0, which leaves that axis free."""
+        if self.geometry.real or not self.geometry.any_real:
+            return whitener
+        return whitener._replace(yx=whitener.yx * (1 - self.real), yy=whitener.yy * (1 - self.real))
 
     def block_mean(self, values: Array) -> Array:
         """The mean [B, 1] of ``values`` [B, T] over each block."""

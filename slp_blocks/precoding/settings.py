@@ -10,7 +10,7 @@ from ..backends import Array, Namespace, namespace
 from ..checks.arguments import count, number, real_array, require, require_non_negative
 from ..checks.errors import choose
 from ..checks.variables import is_tensor, refuse_variable, tensor_of
-from ..modulation.geometry import Geometry
+from ..modulation.alphabets import Alphabets
 from ..solvers import SOLVERS
 
 #: The arguments that may be tensors or variables, which gradients then reach.
@@ -61,23 +61,24 @@ def _kept(name: str, value: Array, read: Any) -> Array:
     return value if is_tensor(value) else np.array(value, float)
 
 
-def _ser_spread(given: dict[str, Any], geometry: Geometry) -> float:
+def _ser_spread(given: dict[str, Any], geometry: Alphabets) -> Array:
     for other in ("confidence", "power", "n_div"):
         if other in given:
             raise ValueError(
                 f"target_ser = {given['target_ser']!r} cannot be combined with "
                 f"{other} = {given[other]!r}, which would void its guarantee. Drop one."
             )
-    limit = min(1.0, geometry.boundaries / 2)
+    boundaries = np.array(geometry.each("boundaries"))
+    limit = min(1.0, boundaries.min() / 2)
     rule = f"a symbol error rate above 0 and below {limit:g}"
     target = number("target_ser", given["target_ser"], lambda p: 0 < p < limit, rule)
-    return -NormalDist().inv_cdf(target / geometry.boundaries)
+    return -np.vectorize(NormalDist().inv_cdf)(target / boundaries)
 
 
 class Arguments:
     """Checks the arguments that were ``given``. ``confidence`` is the design's default."""
 
-    def __init__(self, given: dict[str, Any], confidence: float, geometry: Geometry) -> None:
+    def __init__(self, given: dict[str, Any], confidence: float, geometry: Alphabets) -> None:
         for name, value in given.items():
             if name not in FOLLOWED:
                 remedy = f"Give a plain value. Only {', '.join(FOLLOWED)} may be variables."
@@ -104,7 +105,7 @@ class Arguments:
 
         self._margin = _kept("margin", given.get("margin", 0.0), _margin)
         shape = tuple(self._margin.shape)
-        if len(shape) > 1 and (shape[1:] != (2,) or not geometry.psk or geometry.real):
+        if len(shape) > 1 and (shape[1:] != (2,) or not geometry.psk or geometry.any_real):
             raise ValueError(
                 f"margin has shape {shape}. Give a scalar, [users], or for QPSK and higher PSK "
                 "[users, 2] (upper and lower boundary)."

@@ -6,6 +6,7 @@ in the estimated phase flips bits. Raising it costs them next to no power.
 
 from ...backends import Array
 from ...catalog.noise_models import NoiseModel
+from ...interference.noise import complex_variance
 from ...precoding.problem import PrecodingProblem
 from ...precoding.steps.algebra import energy
 from .elements import Elements
@@ -29,7 +30,7 @@ def raised(
 
     gain = energy(xp, on_first_symbol(problem.h), axis=3) / problem.antennas
     received = user_sum(on_first_symbol(power * problem.present) * gain)
-    assumed = 2 * model.assumed.xx if problem.geometry.real else model.assumed.trace()
+    assumed = complex_variance(model.assumed, problem.real)
     noise = user_sum(on_first_symbol(assumed * problem.noise.audible * problem.present))
     attenuation = 1 / xp.sqrt(1 + LEVEL_FLOOR * received / xp.where(noise > 0, noise, 1.0))
 

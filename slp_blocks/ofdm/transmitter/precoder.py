@@ -66,6 +66,7 @@ class GridPrecoder:
         xp = namespace(s)
         settings = self._configured.settings(xp, s, current)
         require_finite(xp, "x", s)
+        self._configured.symbols.check_users(s.shape[2])
         if xp.is_eager() and not xp.all(xp.isfinite(xp.sum(h))):
             # Here the index in the message still means something to the user.
             require_finite(xp, "h", xp.where(xp.asarray(self._occupied, h), h, xp.zeros_like(h)))
@@ -149,7 +150,9 @@ class GridPrecoder:
             shares = inputs.flatten(xp.asarray(self._pairs.shares[:, None], s), 1)
             settings = settings._replace(power=power * shares)
 
-        problem = PrecodingProblem(configured.constellation, inputs, settings.power, elements.group)
+        problem = PrecodingProblem(
+            configured.symbols.now(xp, paired), inputs, settings.power, elements.group
+        )
         model = (
             noise_models.naive(problem.noise)
             if paired

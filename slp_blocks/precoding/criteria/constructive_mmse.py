@@ -9,30 +9,43 @@ Tsinos and Jin, "Weighted MMSE Precoding for Constructive Interference Region" (
 """
 
 from ... import solvers
+from ...backends import Array
+from ...backends.matrix2 import Matrix2
 from ...catalog.noise_models import NoiseModel
 from ...solvers.linear import PLAIN, Request
 from ...solvers.problem import SOLVED
 from ..problem import PrecodingProblem, PrecodingSolution
 from ..settings import Settings
-from ..steps import margins, programme
+from ..steps import margins, matrix, programme
 from ..steps.algebra import factor_to, scale
 from ..steps.mmse_filter import weights
 
 
+def _of_linear_filter(
+    problem: PrecodingProblem, whitener: Matrix2, ridge: Array, solver: str
+) -> tuple[Array, Array]:
+    """The users' gain and interference [B, K], which are taken as those of the linear filter."""
+    xp, standard = problem.xp, problem.geometry.standard
+    symbols = xp.zeros_like(problem.s[..., :1]) if standard else matrix.unit_symbols(problem)
+    request = Request(
+        problem.h, problem.on_used_axes(whitener), ridge, xp.ones_like(ridge), symbols
+    )
+    linear = solvers.apply_filter(xp, request, PLAIN, problem.geometry.axes, solver)
+    if standard:
+        return linear.gain, linear.interference
+    return matrix.gain_and_interference(problem, linear.x, whitener)
+
+
 def precode(problem: PrecodingProblem, model: NoiseModel, settings: Settings) -> PrecodingSolution:
-    xp, axes = problem.xp, problem.geometry.axes
-    weight, ridge = weights(problem, model.assumed.xx, settings.power, axes)
+    xp = problem.xp
+    weight, ridge = weights(problem, model.assumed.xx, settings.power, problem.axes)
     whitener = model.rx(weight)  # G^(-1/2) of (7)
     sides = margins.through_the_symbols(problem)
     best = programme.solve(problem, whitener, sides, settings.solver, ridge=ridge)  # H_Eᵀ V t
     beta = factor_to(xp, problem.block_power(settings.power), problem.block_mean(best.power))
 
-    # The users' gain and interference are taken as those of the linear filter.
-    no_symbols = xp.zeros_like(problem.s[..., :1])
-    request = Request(problem.h, whitener, ridge, xp.ones_like(ridge), no_symbols)
-    linear = solvers.apply_filter(xp, request, PLAIN, axes, settings.solver)
-
+    gain, interference = _of_linear_filter(problem, whitener, ridge, settings.solver)
     x = scale(xp, best.x, beta)
-    rx = model.rx(weight / (beta * linear.gain))
+    rx = model.rx(weight / (beta * gain))
     solved = best.status == SOLVED
-    return PrecodingSolution(x, rx, solved, linear.interference, best_effort=~solved)
+    return PrecodingSolution(x, rx, solved, interference, best_effort=~solved)

@@ -32,7 +32,7 @@ def precode(problem: PrecodingProblem, model: NoiseModel, settings: Settings) ->
     mean_guard = problem.block_mean(sent * factor) * margins.level(problem, sides)  # √ω σ_n
     distance = mean_margin + mean_guard
     share_sent = xp.where(distance > 0, problem.block_mean(sent), 1.0)
-    gain = problem.geometry.distance * (share_sent / xp.where(distance > 0, distance, 1.0))
+    gain = problem.distance * (share_sent / xp.where(distance > 0, distance, 1.0))
 
     x = scale(xp, solution.x, factor)
     solved = solution.status == SOLVED

@@ -125,7 +125,7 @@ def precode(problem: PrecodingProblem, model: NoiseModel, settings: Settings) ->
     least = _solve(problem, model, settings, sides, from_error)
 
     level = margins.level(problem, sides)
-    gain = problem.geometry.distance / xp.where(level > 1e-150, level, 1.0)
+    gain = problem.distance / xp.where(level > 1e-150, level, 1.0)
     solved = least.status == SOLVED
     solution = PrecodingSolution(least.x, model.rx(gain), solved & feasible, best_effort=~solved)
     if settings.power is None:

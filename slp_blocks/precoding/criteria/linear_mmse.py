@@ -18,8 +18,8 @@ from ..steps.mmse_filter import send, weights
 
 
 def precode(problem: PrecodingProblem, model: NoiseModel, settings: Settings) -> PrecodingSolution:
-    weight, ridge = weights(problem, model.assumed.xx, settings.power, problem.geometry.axes)
-    whitener = model.rx(weight)  # G^(-1/2) of (7)
+    weight, ridge = weights(problem, model.assumed.xx, settings.power, problem.axes)
+    whitener = problem.on_used_axes(model.rx(weight))  # G^(-1/2) of (7)
     sent = send(problem, whitener, ridge, settings.power, SHARED)  # x = P s, by (13) and (14)
     rx = model.rx(weight / sent.gain)  # Each user also undoes the gain of its own symbol.
     return PrecodingSolution(sent.x, rx, sent.known, sent.interference)

@@ -13,9 +13,14 @@ import numpy as np
 
 from ...backends import Array
 from ...backends import numpy as xp
+from ...backends.matrix2 import Matrix2
 from ...interference.noise import UNHEARD_NO_EFF
+from ...modulation.alphabets import Alphabets
 from ...modulation.constellations import Constellation, geometry
-from ...solvers.linear import interference, per_user, real_form
+from ...solvers.linear import real_form
+from ..inputs import Inputs
+from ..problem import PrecodingProblem
+from ..steps.matrix import gain_and_interference
 
 #: A gain from n vectors misjudges the distortion by about 1 / (2 n): under 1 % for a long block,
 #: and under 2 % for the random vectors that stand in for a short one.
@@ -97,12 +102,11 @@ def find_matrix(points: Constellation, send: Send, s: Array, x: Array) -> Matrix
     return Matrix(columns * factor * exists[:, None, None], exists, rescaled)
 
 
-def _of_matrix(h: Array, columns: Array, axes: int) -> tuple[Array, Array]:
+def _of_matrix(points: Constellation, s: Array, h: Array, columns: Array) -> tuple[Array, Array]:
     """Each user's own amplitude [B, K], and the interference after undoing it."""
-    response = real_form(xp, h @ columns[..., : axes * h.shape[1]], axes)
-    amplitude = per_user(xp, np.diagonal(response, axis1=1, axis2=2), axes) / axes
-    divisor = np.tile(np.where(amplitude > 0, amplitude, 1.0), axes)[..., None]
-    return amplitude, interference(xp, response / divisor, axes)
+    alphabets = Alphabets([geometry(points)], points.name)
+    problem = PrecodingProblem(alphabets, Inputs(s, h, 1.0, None), None)
+    return gain_and_interference(problem, columns, Matrix2.diagonal(problem.present))
 
 
 def _of_sample(s: Array, y: Array, axes: int) -> tuple[Array, Array]:
@@ -129,12 +133,12 @@ def gain_and_distortion(
 ) -> tuple[Array, Array]:
     """The gain [B, K] that makes h x unbiased, and the part of ``no_eff`` that is then left."""
     axes, h = geometry(points).axes, h.astype(complex)
-    amplitude, distortion = _of_matrix(h, matrix.columns, axes)
+    amplitude, distortion = _of_matrix(points, s, h, matrix.columns)
     if not matrix.exists.all():
         symbols, sent = (s, x) if is_long(s) else _random_blocks(points, send, s)
         measured = _of_sample(symbols.astype(complex), h @ sent, axes)
         amplitude = np.where(matrix.exists[:, None], amplitude, measured[0])
         distortion = np.where(matrix.exists[:, None], distortion, measured[1])
-    heard, idle = amplitude > 0, ~s.any(axis=2)
+    heard, idle = (amplitude > 0) & (distortion < UNHEARD_NO_EFF), ~s.any(axis=2)
     unheard = np.where(idle, 0.0, UNHEARD_NO_EFF)
     return 1 / np.where(heard, amplitude, 1.0), np.where(heard, distortion, unheard)

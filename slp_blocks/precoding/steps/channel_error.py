@@ -33,10 +33,11 @@ def effective_power(problem: PrecodingProblem, settings: Settings, powers: Array
 
     # Newton's method on log(rate), which is convex and nearly a line in the excess P / mean.
     relative = xp.where(powers > 0, powers, 1.0) / xp.where(mean > 0, mean, 1.0)
-    allowed = xp.erfc(settings.spread / math.sqrt(2)) / 2 * problem.block_mean(sent) + 1e-300
+    spread = xp.max(xp.reshape(settings.spread, (-1,)), axis=0)  # The largest is the most convex.
+    allowed = xp.erfc(spread / math.sqrt(2)) / 2 * problem.block_mean(sent) + 1e-300
     excess = xp.ones_like(mean)
     for _ in range(NEWTON_STEPS):
-        distance = settings.spread * xp.sqrt(excess / relative)
+        distance = spread * xp.sqrt(excess / relative)
         rate = problem.block_mean(sent * xp.erfc(distance / math.sqrt(2)) / 2) + 1e-300
         density = sent * xp.exp(-(distance**2) / 2) / math.sqrt(2 * math.pi)
         fall = problem.block_mean(density * distance) / (2 * excess) + 1e-300

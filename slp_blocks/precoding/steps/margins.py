@@ -8,6 +8,9 @@ from ...backends.matrix2 import Matrix2
 from ..problem import PrecodingProblem
 from ..settings import Settings
 
+#: Up to this many directions, a loop that skips the zeros is quicker than one product.
+FEW_DIRECTIONS = 4
+
 
 def is_per_user(name: str, values: Array, users: int) -> bool:
     """Whether a setting has one entry for each of the ``users``, and not one for all."""
@@ -33,6 +36,9 @@ def _per_user(problem: PrecodingProblem, name: str, values: Array) -> Array:
 def variance(problem: PrecodingProblem, covariance: Matrix2) -> Array:
     """nᵀ C n for the normal n of each direction."""
     entries, variances = (covariance.xx, covariance.xy, covariance.yy), []
+    if len(problem.geometry.quadratic) > FEW_DIRECTIONS:
+        forms = problem.xp.asarray(problem.geometry.quadratic, problem.present)[..., None, None]
+        return sum([forms[:, index] * entry for index, entry in enumerate(entries)])
     for weights in problem.geometry.quadratic:
         # Along an axis, only one entry counts.
         terms = [e if w == 1 else w * e for w, e in zip(weights, entries, strict=True) if w != 0]
@@ -55,9 +61,9 @@ def with_margin(problem: PrecodingProblem, settings: Settings, guards: Array) ->
 
 def through_the_symbols(problem: PrecodingProblem) -> Array:
     """The right-hand sides [1, B, K] of the regions that open outward from the symbols."""
-    return problem.geometry.distance * problem.xp.ones_like(problem.noise.no)[None]
+    return problem.distance * problem.xp.ones_like(problem.noise.no)[None]
 
 
 def level(problem: PrecodingProblem, sides: Array) -> Array:
-    """b [B, K]: for PSK the mean right-hand side, for QAM and PAM the lattice's half spacing."""
-    return problem.xp.mean(sides, axis=0) if problem.geometry.psk else problem.xp.max(sides, axis=0)
+    """b [B, K]: for PSK the mean right-hand side, and else the least scale that meets them all."""
+    return problem.geometry.level(problem.xp, sides)

@@ -9,7 +9,7 @@ from ..problem import PrecodingProblem
 
 
 def weights(
-    problem: PrecodingProblem, variance: Array, power: Array, axes: int
+    problem: PrecodingProblem, variance: Array, power: Array, axes: Array
 ) -> tuple[Array, Array]:
     """1 / σ [B, K] for the ``variance`` σ² that is assumed on each axis, and the ridge a [B]."""
     xp = problem.xp
@@ -17,7 +17,7 @@ def weights(
     loudest = xp.stop_gradient(xp.max(variance * problem.present, axis=1, keepdims=True))
     floor = xp.where(loudest > 0, QUIET_USER * loudest, 1.0)
     weight = 1 / xp.sqrt(xp.where(variance > 0, variance, floor))
-    rows = axes * xp.sum(problem.present, axis=1, keepdims=True)
+    rows = xp.sum(axes * problem.present, axis=1, keepdims=True)
     ridge = rows / power * xp.where(loudest > 0, problem.noise.audible, 0.0)
     return weight, ridge[:, 0]
 

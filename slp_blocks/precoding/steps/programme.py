@@ -8,6 +8,14 @@ from ..problem import PrecodingProblem
 from .margins import level
 
 
+def _as_kept(problem: PrecodingProblem, sides: Array) -> Array:
+    """PSK keeps a margin for each boundary. Any other constellation is scaled as a whole."""
+    is_psk = problem.geometry.each("psk")
+    if isinstance(is_psk, bool):
+        return sides if is_psk else level(problem, sides)[None]
+    return problem.xp.where(problem.xp.asarray(is_psk, sides), sides, level(problem, sides)[None])
+
+
 def solve(
     problem: PrecodingProblem,
     whitener: Matrix2 | None,
@@ -18,14 +26,15 @@ def solve(
 ) -> Solution:
     """The shortest x with nᵀ W (h_k x) ≥ ``sides`` [N, B, K], for each direction's normal n."""
     xp, like = problem.xp, problem.noise.no
+    whitener = Matrix2.diagonal(xp.ones_like(like)) if whitener is None else whitener
+    symbols, regions = problem.geometry.for_solver(xp, problem.s)
     programme = Problem(
         h=problem.h,
-        whitener=Matrix2.diagonal(xp.ones_like(like)) if whitener is None else whitener,
-        # QAM and PAM have one spacing per user.
-        sides=sides if problem.geometry.psk else level(problem, sides)[None],
+        whitener=problem.on_used_axes(whitener),
+        sides=_as_kept(problem, sides),
         ridge=xp.zeros_like(like[:, 0]) if ridge is None else ridge,
-        symbols=problem.s,
-        regions=problem.geometry.regions_like(xp, like),
+        symbols=symbols,
+        regions=regions,
         budget=None if budget is None else xp.asarray(budget, like),
     )
     solution = solvers.solve(xp, programme, solver)

@@ -51,14 +51,16 @@ def send(
 ) -> Array:
     """The pilots' signal [B, M, T], on the OFDM symbols that have any."""
     xp, traits, select = problem.xp, configured.design.criterion, pilots.symbols.problems
-    if traits.linear and (pilots.axes == problem.geometry.axes or not traits.widely_linear):
+    # A widely linear matrix leaves a real user's imaginary axis to chance, and a pilot may need it.
+    lacks_an_axis = traits.widely_linear and problem.geometry.any_real and pilots.axes == 2
+    if traits.linear and not lacks_an_axis:
         whitener = None if model.whitener is None else model.whitener.map(select)
         if len(settings.power.shape) > 0:
             settings = settings._replace(power=select(settings.power))
         on_pilots = problem.with_symbols(pilots.values, select)
-        return configured.criterion(
-            on_pilots, NoiseModel(whitener, model.assumed.map(select)), settings
-        ).x
+        model = NoiseModel(whitener, model.assumed.map(select))
+        x = configured.criterion(on_pilots, model, settings).x
+        return x if solution.scale is None else scale(xp, x, select(solution.scale))
 
     x = _regularised(problem, model, solution, pilots, settings, traits.interferes)
     if traits.linear or solution.matrix is None:
