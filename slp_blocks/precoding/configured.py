@@ -5,12 +5,16 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..backends import Array, Namespace
+from ..backends import numpy as host
 from ..backends.matrix2 import Matrix2
 from ..catalog import registry
 from ..catalog.noise_models import NoiseModel
 from ..checks.arguments import real_dtype
 from ..checks.errors import InfeasibleWarning, suggest
+from ..interference.noise import Noise
 from . import ellipse
 from .inputs import Inputs
 from .no_eff import no_eff
@@ -81,6 +85,14 @@ class ConfiguredDesign:
                 what = what if name == "power" else f"it. Give {name}=..."
                 raise ValueError(f"{name} is missing: {design.name} needs {what}.")
 
+    @property
+    def is_complex_matrix(self) -> bool:
+        """Whether x = P s for a complex P. A whitener or a real constellation treats Re s apart."""
+        traits, one = self.design.criterion, np.ones((1, 1))
+        whitens = self.design.noise_model(Noise(host, one, Matrix2.diagonal(one))).whitener
+        on_one_axis = traits.widely_linear and self.symbols.alphabets.any_real
+        return traits.linear and whitens is None and not on_one_axis
+
     def settings(
         self, xp: Namespace, like: Array, current: Mapping[str, Any] | None = None
     ) -> Settings:
@@ -88,14 +100,18 @@ class ConfiguredDesign:
         return self._checked.now(xp, like, current or {})
 
     def solve(
-        self, problem: PrecodingProblem, model: NoiseModel, settings: Settings
+        self,
+        problem: PrecodingProblem,
+        model: NoiseModel,
+        settings: Settings,
+        with_matrix: bool = False,
     ) -> PrecodingSolution:
-        """The criterion's solution, with its matrix where the covariance of the error needs it."""
+        """The criterion's solution, with its matrix if asked for, or if the ellipse needs it."""
         is_linear = self.design.criterion.linear
         if is_linear and not problem.geometry.standard:
             return self._for_any_points(problem, model, settings)
         solution = self.criterion(problem, model, settings)
-        if is_linear and settings.covariance and not problem.geometry.real:
+        if is_linear and (with_matrix or (settings.covariance and not problem.geometry.real)):
             columns = self._on_unit_symbols(problem, model, settings).x
             solution = solution._replace(
                 matrix=PrecodingMatrix(columns, problem.present[:, 0] >= 0)

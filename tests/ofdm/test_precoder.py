@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
-from tests.cases import my_zf, pair_covariance, relative, usable
+from tests.cases import APSK, my_zf, pair_covariance, relative, usable
 from tests.ofdm.link import BATCH, SYMBOLS, USERS, Link
 
 
@@ -106,3 +106,29 @@ def test_one_bit_converters_on_subcarriers_get_a_warning():
     slp.design("signs")(lambda s, h, *_: np.sign((np.linalg.pinv(h) @ s).real) + 0j)
     with pytest.warns(UserWarning, match="acts on subcarriers, not on time samples"):
         Link("qpsk").send("signs", "precoded")
+
+
+@pytest.mark.parametrize("pilots", ["exact", "precoded"])
+@pytest.mark.parametrize(
+    ("design", "names"),
+    [
+        ("pw-slp", [APSK, "8psk"]),
+        ("pw-blp", ["4pam", "16qam"]),
+        ("rzf", [3 * APSK + 1] * 2),
+        ("quiet-blp", ["bpsk", "8pam"]),
+        ("quiet-axis", ["4pam", [-3, -1, 0.5, 4]]),
+    ],
+)
+def test_each_user_may_have_its_own_points(design, names, pilots):
+    link, sets = Link("qpsk", size=24, nulls=(0, 12)), [slp.constellation(name) for name in names]
+    data = np.stack([link.rng.choice(c.points, link.s[:, :, 0].shape) for c in sets], axis=2)
+    link.name, link.s = sets, data * link.grid.is_data + link.grid.pilots
+    out = link.send(design, pilots, pair_covariance(link.jamming(30)), power=1e7)
+    found = slp.equalize(link.received(out), out.rx)
+    for user, points in enumerate(sets):
+        is_data, is_pilot = link.grid.is_data[0, user], link.grid.pilots[0, user] != 0
+        decided = [points.decide(v[:, 0, user, is_data]) for v in (found, link.s)]
+        assert np.array_equal(*decided)
+        size = found[:, 0, user, is_pilot].real / link.s[:, 0, user, is_pilot].real
+        raised = design.startswith("quiet") and pilots == "precoded"
+        np.testing.assert_allclose(size, np.sqrt(2) if raised else 1, rtol=0.2)

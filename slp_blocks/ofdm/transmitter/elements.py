@@ -63,6 +63,10 @@ class Elements:
         noise = [users_last(values) for values in (no, jam, csi_error)]
         return Inputs(self.vectors(s), self._without_nulls(h), *noise)
 
+    def matrices(self, values: Array) -> Array:
+        """``values`` [B, G, R, N, ...] on all subcarriers, with zeros on the null ones."""
+        return self._with_nulls(values, 0.0)
+
     def grid(self, out: Precoded) -> Precoded:
         """From [B, G, R, N, ...] to [B, G, ..., S, N], with any [2, 2] after that."""
         xp = self.xp

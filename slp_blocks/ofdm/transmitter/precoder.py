@@ -37,7 +37,15 @@ class GridPrecoder:
         grid: ResourceGrid,
         pilots: str = "exact",
         mirror_pairs: bool | None = None,
+        returns_matrix: bool = False,
     ) -> None:
+        if returns_matrix and not configured.is_complex_matrix:
+            raise ValueError(
+                f"return_effective_channel = True does not suit {configured.design.name} with "
+                f"{configured.symbols.alphabets.name}, whose x is no complex matrix times s. "
+                "Use rzf or zf, or robust-blp with a complex constellation, or else apply rx."
+            )
+        self._returns_matrix = returns_matrix
         self._configured, self._is_pilot = configured, grid.is_pilot[None]
         self._exact = choose("pilots", pilots, ("exact", "precoded")) == "exact"
         self._mirror_pairs = mirror.check_choice(configured.design, mirror_pairs)
@@ -56,12 +64,15 @@ class GridPrecoder:
         jam: Array = None,
         csi_error: Array = None,
         current: Mapping[str, Any] | None = None,
-    ) -> Precoded:
+    ) -> Any:
         """Precodes ``s`` [B, G, K, S, N], pilots included, for ``h`` [B, G, K, M, S, N].
 
         ``no`` and ``csi_error`` are in float64 and shaped like ``s``, and so is ``jam`` before its
         [2, 2] or [4, 4]. Any of their axes but K may be 1. ``x`` is [B, G, M, S, N], ``rx`` and
         ``no_eff`` are shaped like ``jam`` and ``s``, and ``feasible`` is [B, G, S, N].
+
+        With ``returns_matrix`` the result is that ``Precoded`` and the complex matrices
+        [B, G, S or 1, N, M, K] that take the data symbols to ``x``.
         """
         xp = namespace(s)
         settings = self._configured.settings(xp, s, current)
@@ -74,11 +85,12 @@ class GridPrecoder:
         design = self._configured.design
         pair_jam = mirror.paired_jam(xp, design, self._mirror_pairs, jam, no, s.shape[4])
         if pair_jam is not None:
-            out = self._on_pairs(xp, settings, s, h, no, pair_jam, csi_error)
+            out, matrices = self._on_pairs(xp, settings, s, h, no, pair_jam, csi_error)
         else:
             jam = None if jam is None else jam[..., :2, :2]
-            out = self._precode(xp, settings, s, h, no, jam, csi_error, paired=False)
-        return self._with_null_subcarriers_checked(xp, s, out)
+            out, matrices = self._precode(xp, settings, s, h, no, jam, csi_error, paired=False)
+        out = self._with_null_subcarriers_checked(xp, s, out)
+        return (out, matrices) if self._returns_matrix else out
 
     def _with_null_subcarriers_checked(self, xp: Namespace, s: Array, out: Precoded) -> Precoded:
         """Nothing is sent on a null subcarrier, so a symbol there is infeasible."""
@@ -106,7 +118,7 @@ class GridPrecoder:
         no: Array,
         jam: Array,
         csi_error: Array,
-    ) -> Precoded:
+    ) -> tuple[Precoded, Array]:
         pairs, good = self._pairs, require_noise(xp, no)
         if csi_error is not None:
             good = good & require_channel_error(xp, csi_error)
@@ -124,8 +136,8 @@ class GridPrecoder:
         margin, spread = twice("margin", settings.margin), twice("confidence", settings.spread)
         settings = settings._replace(margin=margin, spread=spread)
         s, h = pairs.fold(xp, s), pairs.channel(xp, h, combiner)
-        out = self._precode(xp, settings, s, h, no, None, csi_error, paired=True)
-        return pairs.unfold(xp, out, combiner)
+        out, _ = self._precode(xp, settings, s, h, no, None, csi_error, paired=True)
+        return pairs.unfold(xp, out, combiner), None
 
     def _precode(
         self,
@@ -137,7 +149,7 @@ class GridPrecoder:
         jam: Array,
         csi_error: Array,
         paired: bool,
-    ) -> Precoded:
+    ) -> tuple[Precoded, Array]:
         configured, power = self._configured, settings.power
         lengths = [h.shape[2]] + [v.shape[3] for v in (no, jam, csi_error) if v is not None]
         used = self._pairs.used if paired else self._occupied
@@ -160,7 +172,7 @@ class GridPrecoder:
         )
         if configured.design.criterion.weighs_noise and not (self._exact or power is None):
             model = raised(problem, model, settings.power, elements, halves=1 + paired)
-        solution = configured.solve(problem, model, settings)
+        solution = configured.solve(problem, model, settings, self._returns_matrix)
         # A margin design would call a vector without data infeasible.
         idle = xp.all(inputs.s == 0, axis=1)
 
@@ -187,7 +199,11 @@ class GridPrecoder:
             mean = problem.block_mean(energy(xp, solution.x, axis=1))
             factor = factor_to(xp, power, mean * (s.shape[3] * elements.carriers / self._size))
             solution = solution.scaled(xp, factor)
-        return elements.grid(finish(problem, settings, solution))
+        matrices = None
+        if self._returns_matrix and solution.matrix is not None:
+            columns = xp.astype(solution.matrix.columns[..., : problem.users], s.dtype)
+            matrices = elements.matrices(inputs.unflatten(columns))
+        return elements.grid(finish(problem, settings, solution)), matrices
 
     def _add_pilots(
         self,
