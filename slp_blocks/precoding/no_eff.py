@@ -27,7 +27,7 @@ def _shortfall(problem: PrecodingProblem, solution: PrecodingSolution) -> Array:
         # Noise falls short half of the time, and passing a movable side does no harm.
         one_sided = 2 * xp.clip(beyond, None, 0.0) ** 2
         movable = at_symbols(regions.movable[:, side]) > 0
-        is_used = 1.0 if side == 0 else problem.axes - 1
+        is_used = 1.0 if side == 0 else (problem.axes - 1 + 0 * problem.present)[..., None]
         squares = squares + is_used * xp.where(movable, one_sided, beyond**2)
     counted = known & (problem.s != 0) & solution.best_effort[:, None, :]
     return xp.mean(xp.where(counted, squares, 0.0), axis=2) * 2 / problem.axes

@@ -44,6 +44,16 @@ class UsersConstellations:
         self.alphabets = Alphabets([geometry(c) for c in each], name)
         self._on_pairs = self.alphabets.twice()
         self._check_fit(distinct)
+        if not (self._watched or is_variable(given)):  # Later edits of an array must not count.
+            self.given = found if self._users else found[0]
+
+    def stored(self) -> Any:
+        """Plain values for a file, from which the same constellations are made again."""
+        fixed = [
+            constellations.stored(constellation(c))
+            for c in (self.given if self._users else [self.given])
+        ]
+        return fixed if self._users else fixed[0]
 
     def _check_fit(self, distinct: list[Constellation]) -> None:
         for points in distinct:
@@ -64,14 +74,13 @@ class UsersConstellations:
             )
 
     def _has_changed(self, xp: Namespace) -> bool:
-        """Compiled code cannot compare values, so there any other tensor counts as a change."""
-        for index, (theirs, points) in enumerate(self._watched):
-            if is_variable(theirs.points) or (not xp.is_eager() and theirs.points is not points):
+        for (theirs, points), values in zip(self._watched, self._values, strict=True):
+            # Another tensor may carry a gradient, and compiled code cannot compare its values.
+            replaced = theirs.points is not points and (self._follows or not xp.is_eager())
+            if replaced or is_variable(theirs.points):
                 return True
-            if xp.is_eager():
-                now = namespace(points).to_numpy(theirs())
-                if not np.array_equal(now, self._values[index]):
-                    return True
+            if xp.is_eager() and not np.array_equal(namespace(points).to_numpy(theirs()), values):
+                return True
         return is_variable(self.given)
 
     def now(self, xp: Namespace, on_pairs: bool = False) -> Alphabets:

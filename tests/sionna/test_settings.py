@@ -111,7 +111,7 @@ def test_every_block_takes_sionnas_constellation():
     assert blocks.constellation(theirs).num_bits_per_symbol == 4
 
 
-def test_another_constellation_is_refused():
+def test_another_constellation_keeps_its_points():
     points = slp.constellation("qpsk").points[::-1].copy()
-    with pytest.raises(ValueError, match="equals none of ours"):
-        blocks.Precoder("pw-slp", phy.mapping.Constellation("custom", 2, points=points))
+    theirs = phy.mapping.Constellation("custom", 2, points=points)
+    np.testing.assert_allclose(slp.constellation(theirs).points, points, atol=1e-7)
