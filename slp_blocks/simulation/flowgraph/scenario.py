@@ -11,7 +11,7 @@ from ...channel_files import ChannelSource
 from ...modulation.constellations import constellation
 from ...ofdm.mirror import check_choice
 from ...precoding.precoder import precoder
-from ...receiving.blind.gain import SHORTEST
+from ...receiving.blind.search import SHORTEST
 from . import propagation, sizes
 from .arguments import arguments, receiver_choice
 from .keys import Table, linear, required
