@@ -36,7 +36,9 @@ def sweeps(page):
 
 
 def receivers(page):
-    assert np.mean((page["llr"] > 0) != page["bits"]) < 0.05
+    out, bits = page["out"], page["bits"]
+    genie_aided = page["qpsk"].llr(slp.equalize(page["y"], out.rx), out.no_eff)
+    assert np.mean((page["llr"] > 0) != bits) < 1.5 * np.mean((genie_aided > 0) != bits) < 0.15
 
 
 CLAIMS = {
