@@ -15,14 +15,17 @@ from functools import cache, lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import slp_blocks as slp
 from slp_blocks.catalog.designs import BUILT_IN
 from slp_blocks.modulation.constellations import NAMES, geometry
 
+from .curves import RESULTS
+
 DEMAPPERS = ("circular", "improper")
 #: The samples that a flat link's users receive in all, and the most users among them.
-SAMPLES, MOST_USERS = 80_000, 400
+SAMPLES, MOST_USERS = 50_000, 400
 STEP_DB, HIGHEST_DB = 2, 130
 
 
@@ -84,7 +87,7 @@ class FlatTrial:
         rng, self.link = np.random.default_rng([link.seed, 1]), link
         self.points = slp.constellation(link.constellation)
         self.length = length = length or int(rng.choice([100, 100, 200, 200, 400, 1000]))
-        draws = draws or -(-min(MOST_USERS, max(SAMPLES // length, 160)) // link.users)
+        draws = draws or -(-min(MOST_USERS, max(SAMPLES // length, 150)) // link.users)
         gains = 10 ** (-np.linspace(link.path_loss_db, 0, link.users)[:, None] / 20)
         self.h = gains * gaussian(rng, draws, link.users, link.antennas)
         jammer = (
@@ -198,8 +201,26 @@ def study(trial_of: Callable[[Link], Trial], links: int, first_seed: int) -> lis
     return results
 
 
+def plot(results: list[Result], name: str) -> None:
+    """Each link's cost of learning, and what the improper demapper saves a blind user."""
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    left, right = figure.subplots(1, 2, sharey=True)
+    share = 100 * np.arange(1, len(results) + 1) / len(results)
+    for demapper in DEMAPPERS:
+        left.step(sorted(r.cost(demapper) for r in results), share, where="post", label=demapper)
+    left.set(xlabel="Blind less genie-aided (dB)", ylabel="Links at or below (%)", xlim=(-2, 2))
+    left.legend(title="Demapper")
+    saved = [r.learned_db["circular"] - r.learned_db["improper"] for r in results]
+    right.step(sorted(saved), share, "C2", where="post")
+    right.set(xlabel="Blind: circular less improper (dB)")
+    for axes in (left, right):
+        axes.grid()
+    RESULTS.mkdir(exist_ok=True)
+    figure.savefig(RESULTS / name, dpi=130)
+
+
 def main(links: int = 100, first_seed: int = 1000) -> None:
-    study(FlatTrial, links, first_seed)
+    plot(study(FlatTrial, links, first_seed), "learning_cost.png")
 
 
 if __name__ == "__main__":

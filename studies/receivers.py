@@ -1,19 +1,25 @@
-"""What learning costs against a handed ``rx``, in dB of transmit power.
+"""What learning costs against a genie-aided receiver, in dB of transmit power.
 
 8×8 Rayleigh, no = 1, and a 10 dB jammer of impropriety 1. Both receivers see the same samples.
 Shorter blocks are pieces of the same 200 vectors, each of which is learned from on its own.
 
     python -m studies.receivers [draws]
+    python -m studies.receivers demappers
+
+The second form compares the circular and the improper demapper, with 4 users and QPSK.
 """
 
 import sys
 from collections.abc import Callable
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 import slp_blocks as slp
+
+from .random_links import DEMAPPERS, FlatTrial, Link, gaussian, lost_share, measure
 
 USERS, LENGTH, PIECES, STEP_DB, FEW = 8, 200, (200, 50, 14), 2, 10
 #: Design, constellation, and the dB from the weakest user's mean gain to the strongest one's.
@@ -30,17 +36,6 @@ CASES = [
 ]  # fmt: skip
 
 
-def gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:
-    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
-
-
-def lost_share(llr: np.ndarray, bits: np.ndarray) -> np.ndarray:
-    """The share of the bits that each user's LLRs do not carry."""
-    wrong = np.where(bits, -llr, llr).astype(np.float32)
-    nats = np.maximum(wrong, 0) + np.log1p(np.exp(-np.minimum(np.abs(wrong), 50)))
-    return np.minimum(nats.mean(axis=-1) / np.log(2), 1)
-
-
 def crossing(curve: Callable[[float], float], target: float, start_db: float) -> float:
     """The power at which the falling ``curve(power_db)`` meets ``target``; NaN if it never does."""
     low = STEP_DB * (start_db // STEP_DB) if np.isfinite(start_db) else 70
@@ -55,7 +50,7 @@ def crossing(curve: Callable[[float], float], target: float, start_db: float) ->
 
 
 def costs(design: str, name: str, spread_db: float, draws: int) -> list[list[float]]:
-    """The handed receiver's dB and each piece's cost, for three targets.
+    """The genie-aided receiver's dB and each piece's cost, for three targets.
 
     They are a BER of 1e-3, a mean rate of half the bits, and 10 % outage at that rate.
     """
@@ -90,8 +85,8 @@ def costs(design: str, name: str, spread_db: float, draws: int) -> list[list[flo
         decided = points.decide(estimates(*setting)[0])
         return np.mean(decided != bits[..., : decided.shape[-1]])
 
-    def needed(measure: Callable, target: float, piece: int, learned: bool, start: float) -> float:
-        return crossing(cache(lambda db: measure(db, piece, learned)), target, start)
+    def needed(metric: Callable, target: float, piece: int, learned: bool, start: float) -> float:
+        return crossing(cache(lambda db: metric(db, piece, learned)), target, start)
 
     # A few draws find the neighbourhood of each target, which saves most of the work.
     starts = [part[0] for part in costs(design, name, spread_db, FEW)] if draws > FEW else [20] * 3
@@ -101,18 +96,18 @@ def costs(design: str, name: str, spread_db: float, draws: int) -> list[list[flo
         (lambda *setting: np.quantile(lost(*setting), 0.9), 0.5, PIECES[:1]),
     )
     row = []
-    for (measure, target, pieces), start_db in zip(targets, starts, strict=True):
-        handed = needed(measure, target, LENGTH, False, start_db)
-        row.append([handed])
+    for (metric, target, pieces), start_db in zip(targets, starts, strict=True):
+        given = needed(metric, target, LENGTH, False, start_db)
+        row.append([given])
         for piece in pieces if draws > FEW else ():
             # 14 does not divide the block, so both receivers leave out the same rest.
-            same = needed(measure, target, piece, False, handed) if LENGTH % piece else handed
-            row[-1].append(needed(measure, target, piece, True, handed) - same)
+            same = needed(metric, target, piece, False, given) if LENGTH % piece else given
+            row[-1].append(needed(metric, target, piece, True, given) - same)
     return row
 
 
-def cells(handed_db: float, *costs_db: float) -> str:
-    return " | ".join([f"{handed_db:.1f}", *[f"{round(cost, 2) + 0:+.2f}" for cost in costs_db]])
+def cells(given_db: float, *costs_db: float) -> str:
+    return " | ".join([f"{given_db:.1f}", *[f"{round(cost, 2) + 0:+.2f}" for cost in costs_db]])
 
 
 def main(draws: int = 150, cases: list = CASES) -> None:
@@ -124,5 +119,15 @@ def main(draws: int = 150, cases: list = CASES) -> None:
         print(f"| `{case[0]}` |", " | ".join([*map(str, case[1:]), *figures]), "|", flush=True)
 
 
+def demappers(draws: int = 300) -> None:
+    print("| Design | Jammer | Circular, genie-aided | Blind | Improper, genie-aided | Blind |")
+    print("|---" * 6 + "|")
+    for design, jammer_db in product(("rzf", "pw-blp", "pw-ci-mmse", "pw-slp"), (10, 30)):
+        link = Link(1, design, "qpsk", 4, 8, jammer_db, 1.0, 0.0, 0.0)
+        found = measure(link, FlatTrial(link, LENGTH, draws))
+        powers = [f"{db[name]:.1f}" for name in DEMAPPERS for db in found[1:3]]
+        print(f"| `{design}` | {jammer_db} dB |", " | ".join(powers), "|", flush=True)
+
+
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    demappers() if sys.argv[1:] == ["demappers"] else main(*map(int, sys.argv[1:]))

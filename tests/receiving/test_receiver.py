@@ -1,4 +1,4 @@
-"""The receiver that is handed nothing, against the handed one and against theory."""
+"""The blind receiver, against the genie-aided one and against theory."""
 
 import copy
 import pickle
@@ -11,7 +11,7 @@ import slp_blocks as slp
 from tests.cases import gaussian
 
 
-def air(design, name, power_db, users=8, antennas=8, draws=20, length=200, spread_db=0.0):
+def downlink(design, name, power_db, users=8, antennas=8, draws=20, length=200, spread_db=0.0):
     """The bits, the samples, ``jam`` and the precoder's answer."""
     rng, points = np.random.default_rng(0), slp.constellation(name)
     gains = 10 ** (np.linspace(0, spread_db, users)[:, None] / 20)
@@ -31,9 +31,9 @@ def lost(name, bits, s_hat, no_eff):
 
 
 @pytest.mark.parametrize("design", slp.designs())
-def test_it_finds_the_handed_gain(design):
+def test_it_finds_the_precoders_gain(design):
     name = "bpsk" if "msm" in design else "4pam"
-    bits, y, jam, out = air(design, name, 42, users=2, antennas=4, draws=3, length=400)
+    bits, y, jam, out = downlink(design, name, 42, users=2, antennas=4, draws=3, length=400)
     s_hat, _ = slp.receiver(design, name)(y, 1.0, jam)
     assert np.array_equal(slp.constellation(name).decide(s_hat), bits)
     np.testing.assert_allclose(
@@ -52,11 +52,11 @@ def test_it_finds_the_handed_gain(design):
         ("pw-msm", "8psk", 24, 0),
     ],
 )
-def test_its_llrs_carry_more_than_handed_ones_with_half_a_db_less(
+def test_its_llrs_carry_more_than_genie_aided_ones_with_half_a_db_less(
     design, name, power_db, spread_db
 ):
-    bits, y, jam, _ = air(design, name, power_db, spread_db=spread_db)
-    _, weaker, _, out = air(design, name, power_db - 0.5, spread_db=spread_db)
+    bits, y, jam, _ = downlink(design, name, power_db, spread_db=spread_db)
+    _, weaker, _, out = downlink(design, name, power_db - 0.5, spread_db=spread_db)
     learned = lost(name, bits, *slp.receiver(design, name)(y, 1.0, jam))
     assert learned < lost(name, bits, slp.equalize(weaker, out.rx), out.no_eff)
 
@@ -73,7 +73,7 @@ def test_noise_that_was_not_reported_is_learned(scale):
 
 
 def test_each_user_is_on_its_own():
-    _, y, jam, _ = air("pw-slp", "16qam", 25, draws=2)
+    _, y, jam, _ = downlink("pw-slp", "16qam", 25, draws=2)
     receive = slp.receiver("pw-slp", "16qam")
     together = receive(y, 1.0, jam)
     for twin in (receive, pickle.loads(pickle.dumps(receive)), copy.deepcopy(receive)):
@@ -97,3 +97,5 @@ def test_bad_input_is_named():
         slp.receiver("zf", "qpsk")(np.ones((4, 8)), 1.0, np.zeros((3, 2, 2)))
     with pytest.raises(ValueError, match="'qpsk' does not suit quiet-blp"):
         slp.receiver("quiet-blp", "qpsk")
+    with pytest.raises(ValueError, match=r"output = 'bits' is unknown.*bit"):
+        slp.receiver("zf", "qpsk", output="bits")

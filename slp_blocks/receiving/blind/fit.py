@@ -11,8 +11,8 @@ from ...backends.matrix2 import Matrix2
 from ...catalog.noise_models import minor_axis
 from ...catalog.traits import Criterion
 from ...modulation.geometry import Geometry
-from .components import Components, of_plane
-from .likelihood import SPREAD, TINY, Mixture, Model, Vector, at_least, edge_prior, total
+from .components import of_plane
+from .likelihood import SPREAD, TINY, Mixture, Vector, at_least, total
 from .patterns import Gain, patterns
 from .search import Estimate
 
@@ -45,12 +45,6 @@ class Parameters(NamedTuple):
         return self._replace(xx=noise.xx + zero, xy=noise.xy + zero, yy=noise.yy + zero)
 
 
-def mixture(xp: Namespace, c: Components, points: Vector, found: Parameters) -> Mixture:
-    """About the ``points`` A s. Overshoot stays in the decision region, so A does not act on it."""
-    model = Model(Matrix2(1.0, 0.0, 0.0, 1.0), found.noise, None, found.overshoot)
-    return Mixture(xp, c._replace(x=points[0], y=points[1]), model, xp.log(found.weights + TINY))
-
-
 class BlockFit:
     """For the ``powers`` [U, 1, 6, T] of the whitened samples, scaled to a power of about 1.
 
@@ -81,6 +75,13 @@ class BlockFit:
         terms = [(a * x, a * y) for a, (x, y) in zip(found, self._patterns, strict=False)]
         return sum(x for x, _ in terms), sum(y for _, y in terms)
 
+    def _mixture(self, found: Parameters) -> Mixture:
+        return Mixture(self.xp, self._c, self.points(found), found.noise, *found[-2:])
+
+    def _independent(self, share: Array) -> Array:
+        """The weights where each edge overshoots by itself, with the chance ``share``."""
+        return (share + TINY) ** self._c.passed * (1 - share) ** self._c.met
+
     def __call__(self, estimate: Estimate) -> Parameters:
         """The fit [U, 1, ...], from the ``estimate`` [U, 1, 1] of the search."""
         xp, samples, plain = self.xp, self._samples, self._from_search(estimate)
@@ -95,7 +96,7 @@ class BlockFit:
         found, score = self._climb(found, samples, ROUNDS)
 
         # The search has priors and fewer parameters, so it is kept as far as it explains as much.
-        rival = mixture(xp, self._c, self.points(plain), plain).expect(samples)[0]
+        rival = self._mixture(plain).expect(samples)[0]
         odds = xp.exp(xp.clip(rival + PENALTY - score, -50.0, 50.0))
         return Parameters(
             *[(new + odds * old) / (1 + odds) for old, new in zip(plain, found, strict=True)]
@@ -108,7 +109,7 @@ class BlockFit:
         else:
             noise = reported.shifted(xp.clip(estimate.variance - reported.trace() / 2, 0.0, None))
         second = gain * float(self._gain is Gain.BY_AXIS)
-        weights = xp.exp(edge_prior(xp, self._c, estimate.share))
+        weights = self._independent(estimate.share)
         return Parameters(gain, second, 0, 0, 0, gain * estimate.overshoot, weights).with_noise(
             noise
         )
@@ -142,7 +143,14 @@ class BlockFit:
             turn = Matrix2(cos, sin, -sin, cos)
             power, noise = turn.transform(seen), turn.transform(reported)
             quiet, loud = split(power.xx, noise.xx), split(power.yy, noise.yy)
-            if self._gain is not Gain.BY_AXIS:  # One gain: each axis counts by its accuracy.
+            if self._gain is Gain.BY_AXIS:
+                # An MMSE design's gain on an axis is SNR / (1 + SNR), and the whitener has cut the
+                # loud axis's SNR by a known factor. That holds unless its power shows, by 3 σ.
+                jammed, snr = turn.transform(self._jammed), quiet[0] * energy / noise.xx
+                guess = quiet[0] * ((1 + snr) / (jammed.yy / jammed.xx + snr)) ** 2
+                shows = power.yy > noise.yy * (1 + 3 * xp.sqrt(2 / self._count))
+                loud = xp.where(shows, loud[0], guess), loud[1]
+            else:  # One gain: each axis counts by its accuracy.
                 share = 1 / (1 + ((power.xx + noise.xx) / (power.yy + noise.yy)) ** 2)
                 quiet = loud = (
                     share * quiet[0] + (1 - share) * loud[0],
@@ -170,7 +178,7 @@ class BlockFit:
 
     def _round(self, old: Parameters, samples: Array) -> tuple[Parameters, Array]:
         xp, c, reported = self.xp, self._c, self._reported
-        gaussians = mixture(xp, c, self.points(old), old)
+        gaussians = self._mixture(old)
         log_likelihood, moments = gaussians.expect(samples)
 
         # Each amplitude by weighted least squares. The old value counts as an estimate good to a
@@ -202,9 +210,9 @@ class BlockFit:
         overshoot = xp.where(overshoot > size / 10, overshoot, size / 10)
         # A whitener favours the edges near the quiet axis, so each component learns its own weight.
         # Its prior is the common p, with one sample for each of a corner's four components.
-        passed, met = moments.edge_counts()
+        passed, met = total(xp, moments.n * c.passed), total(xp, moments.n * c.met)
         share = xp.clip(passed / (passed + met + TINY), None, 0.5)
-        counts = moments.n + 4 * xp.exp(edge_prior(xp, c, share))
+        counts = moments.n + 4 * self._independent(share)
         return new._replace(
             overshoot=overshoot, weights=counts / (counts @ self._same_point)
         ), log_likelihood

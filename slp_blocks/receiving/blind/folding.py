@@ -12,7 +12,7 @@ from ...modulation.geometry import Geometry
 class Folding:
     """Without noise, the folded samples are a, 3a, ... for ``levels`` levels, equally often.
 
-    On a grid they are the sizes of the coordinates. In a PSK sector they are the distances to
+    On a lattice they are the sizes of the coordinates. In a PSK sector they are the distances to
     its two boundaries. Either way, a is the distance from a point to its nearest boundary.
     """
 

@@ -8,10 +8,11 @@ from ...backends.matrix2 import Matrix2
 from ...catalog.designs import Design
 from ...modulation.constellations import Constellation, geometry
 from .components import of_plane
-from .fit import BlockFit, Parameters, mixture
+from .fit import BlockFit
 from .folding import Folding
-from .likelihood import TINY, powers
+from .likelihood import TINY, Mixture, powers
 from .patterns import Gain, gain_of
+from .prior import PRIOR
 from .search import Estimate, search
 
 #: The least noise over the samples' power that the likelihood's quadratic forms still resolve.
@@ -21,8 +22,10 @@ AT_ONCE = 2**19
 
 
 class Learner:
-    """Its inputs are the samples z [U, T] and, each [U, 1], the entries of two covariances: the
-    reported noise after the whitener, and that before it.
+    """Searches, fits and demaps for U users who are each alone.
+
+    The ``inputs`` are the whitened samples z [U, T], and the entries [U, 1] of the reported
+    covariance after the whitener and before it.
     """
 
     def __init__(self, design: Design, constellation: Constellation) -> None:
@@ -48,12 +51,13 @@ class Learner:
         """[U, T, bits] under the ``model``, with gradients for ``z``."""
 
         def piece(xp: Namespace, inputs: Sequence[Array]) -> list[Array]:
-            z, unit, *entries, x, y = inputs
-            samples = powers(
-                xp, *[xp.astype(v, xp.float64) / unit for v in (xp.real(z), xp.imag(z))]
-            )
-            gaussians = mixture(xp, self.components.like(xp, unit), (x, y), Parameters(*entries))
-            return [gaussians.llr(samples, self._constellation.bits_per_symbol)]
+            z, unit, _, _, xx, xy, yy, overshoot, weights, x, y = inputs
+            re, im = [xp.astype(part, xp.float64) / unit for part in (xp.real(z), xp.imag(z))]
+            noise, c = Matrix2(xx, xy, xy, yy), self.components.like(xp, unit)
+            if fading := PRIOR.fading_of(self._traits):  # It spreads each point along its radius.
+                noise = noise.plus(Matrix2(x * x, x * y, x * y, y * y).scaled(fading**2))
+            gaussians = Mixture(xp, c, (x, y), noise, overshoot, weights)
+            return [gaussians.llr(powers(xp, re, im), self._constellation.bits_per_symbol)]
 
         return self._in_pieces(xp, piece, [z, *model])[0]
 

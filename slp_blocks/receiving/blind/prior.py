@@ -12,6 +12,9 @@ from .likelihood import TINY
 #: The pairs of p and μ, with μ in units of the outer level. A user whose symbols cost nothing has
 #: p = 1/2, as its sample lies on the right side by chance. μ covers 40 dB of path loss.
 OVERSHOOTS = [(1 / 16, 0.5), *product((1 / 4, 1 / 2), (0.5, 1.5, 5.0, 20.0, 100.0))]
+#: The chance of each 1.5 dB of noise that nobody reported. A block has about a thousand hypotheses
+#: with such noise, and with this value they mislead it about once in a thousand.
+SURPRISE = 1e-6
 
 
 class Shape(NamedTuple):
@@ -33,15 +36,19 @@ class Shape(NamedTuple):
 class Prior(NamedTuple):
     """``python -m studies.receiver_prior`` fits these values on links drawn at random."""
 
-    interference: float = 0.6  #: a regularised design's mean interference over the noise
-    surprise: float = 1e-6  #: the chance of each 1.5 dB of noise that nobody reported
-    decay: float = 0.5  #: the chance of an overshoot falls as this power of its mean
-    free: float = 0.5  #: the odds of p = 1/2 against p = 1/4
+    interference: float = 0.3  #: a regularised design's mean interference over the noise
+    interference_real: float = 0.1  #: the same for real symbols, which load the antennas less
+    decay: float = 1.0  #: the chance of an overshoot falls as this power of its mean
+    free: float = 0.25  #: the odds of p = 1/2 against p = 1/4
     tail: float = 0.2  #: of the overshoot: 0 would be exponential, and a whitener makes it heavier
     fading: float = 0.3  #: the spread of a log gain that changes from vector to vector
+    counted: float = 0.25  #: how much of the overshoot a circular demapper should take for gain
+
+    def fading_of(self, traits: Criterion) -> float:
+        return self.fading * (traits.power_rule is PowerRule.PER_VECTOR)
 
     def shapes(self, traits: Criterion) -> list[Shape]:
-        fading = self.fading * (traits.power_rule is PowerRule.PER_VECTOR)
+        fading = self.fading_of(traits)
         shapes = [
             Shape(
                 (2 * mean) ** -self.decay * self.free ** (share == 0.5),
@@ -56,15 +63,23 @@ class Prior(NamedTuple):
         none = sum(s.chance for s in shapes) if traits.power_rule is PowerRule.UNKNOWN else 1.0
         return [Shape(none, 0.0, 1.0, self.tail, 0.0), *shapes]
 
-    def of_noise(self, traits: Criterion, low: Array, high: Array, amplitude: Array) -> Array:
+    def of_noise(
+        self, traits: Criterion, real: bool, low: Array, high: Array, amplitude: Array
+    ) -> Array:
         """The chance that all noise is from ``low`` to ``high`` times the reported one.
 
         Interference comes with a signal, and fades where its ``amplitude`` is below the noise.
         """
-        mean = self.interference * traits.interferes * amplitude**2 / (1 + amplitude**2) + TINY
+        mean = (self.interference_real if real else self.interference) * traits.interferes
+        mean = mean * amplitude**2 / (1 + amplitude**2) + TINY
         # An exponential law whose own mean is uncertain: the Lomax law with that mean.
         above = [(1 + np.maximum(edge - 1, 0) / (2 * mean)) ** -3 for edge in (low, high)]
-        return above[0] - above[1] + self.surprise * (low > 1)
+        return above[0] - above[1] + SURPRISE * (low > 1)
+
+    def gain_for_demapper(self, shape: Shape, ratio: Array) -> Array:
+        """The factor on a. It fades as a / σ = ``ratio`` grows and the levels stand out."""
+        mean = shape.share * shape.mean
+        return 1 + self.counted * mean / (1 + mean) / (1 + ratio**2)
 
 
 PRIOR = Prior()

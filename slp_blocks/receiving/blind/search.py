@@ -23,7 +23,7 @@ from .prior import PRIOR, Prior, Shape
 #: The fewest vectors to learn from, and the number from which a smaller table will do.
 SHORTEST, LONG = 8, 100
 
-# The table's resolution. Finer values change no result, and take longer.
+# The table's resolution, which trades accuracy for time.
 STEPS, LOUDEST, QUIETEST = 4, -24, 32  #: σ has 4 steps per octave, over these steps
 QUANTILES = 128  #: sum up a block, so that only sorting is work per sample
 MOST_SAMPLES = 400  #: more would only make the posterior narrower than the table's steps
@@ -92,20 +92,22 @@ def _table(geometry: Geometry, traits: Criterion, length: int, prior: Prior) -> 
     # Most hypotheses cannot have their quantile at 1, and Chernoff's bound tells which.
     nearest = np.clip(quantile, below[..., -2], below[..., -1])
     exponent = rel_entr(quantile, nearest) + rel_entr(1 - quantile, 1 - nearest)
-    kept = np.nonzero(exponent * length * folding.axes < 9)
+    kept = np.nonzero(exponent * length * folding.axes < 9)  # A chance above about 1e-4.
     ratios = _ratios(folding)
     shape, ratio, step = Shape(*np.array(shapes)[kept[0]].T), ratios[kept[1]], steps[kept[2]]
     log_likelihood = np.log(np.diff(below[kept][:, :-2], append=1.0) + 1 / POINTS)
 
     # σ² over the reported noise. A clean hypothesis stands for all noise below its own.
     excess, half_step = 4.0 ** ((steps[:, None] - step) / STEPS), 2 ** (1 / STEPS)
-    chance = prior.of_noise(traits, excess / half_step, excess * half_step, ratio * folding.extent)
+    chance = prior.of_noise(
+        traits, geometry.real, excess / half_step, excess * half_step, ratio * folding.extent
+    )
     chance = np.where((ratio * half_step > CLEAN) & (excess > 1), 1.0, chance) * shape.chance
     # The amplitude is even in dB above the noise, and even outright below it.
     chance *= np.gradient(ratios)[kept[1]] / (ratio + 1 / folding.extent)
 
     deviation = 2.0 ** (-step / STEPS)
-    amplitude = ratio * deviation
+    amplitude = ratio * deviation * prior.gain_for_demapper(shape, ratio)
     moments = [ratio**0, amplitude, amplitude**2, deviation**2, shape.share, np.log(shape.mean)]
     tables = log_likelihood.T, np.log(chance + TINY), np.array(moments).T
     return _Table(quantile, *[np.ascontiguousarray(table, np.float32) for table in tables])
@@ -127,12 +129,10 @@ def search(
     long = count is None and size >= LONG * folding.axes
     table = _table(geometry, traits, LONG if long else SHORTEST, PRIOR)
     kept = size if 0 < size < QUANTILES else QUANTILES
-    same, count = count is None, xp.asarray(xp.shape(folded)[1], folded) if count is None else count
-    count = xp.astype(count, xp.float32)
-    places = xp.astype(
-        (xp.astype(xp.arange(kept, folded), xp.float32) + 0.5) * count / kept, xp.int64
-    )
-    u = (xp.take if same else xp.take_along_axis)(xp.sort(folded, axis=1), places, axis=1)
+    take = xp.take if count is None else xp.take_along_axis
+    count = xp.asarray(xp.shape(folded)[1], folded) if count is None else count
+    count, ranks = xp.astype(count, xp.float32), xp.astype(xp.arange(kept, folded), xp.float32)
+    u = take(xp.sort(folded, axis=1), xp.astype((ranks + 0.5) * count / kept, xp.int64), axis=1)
 
     # The unit is that quantile, rounded so that the reported noise lies on a step of the table.
     middle = xp.astype(u[:, int(table.quantile * kept), None], xp.float64)
@@ -151,26 +151,18 @@ def search(
     score -= xp.max(score, axis=1, keepdims=True)
     # The floor keeps clear of subnormal numbers, which are slow.
     sums = xp.exp(xp.clip(score, -60.0, None)) @ xp.asarray(table.moments, u)
-    amplitude, square, variance, share, log_mean = [
-        sums[:, i, None] / sums[:, :1] for i in range(1, 6)
-    ]
+    means = sums / sums[:, :1]
+    amplitude, square, variance, share, log_mean = [means[:, i, None] for i in range(1, 6)]
     energy = (4 * folding.levels**2 - 1) / 3
     variance = variance + energy * xp.clip(square - amplitude * amplitude, 0.0, None)
 
     decided = amplitude * amplitude > DECIDED**2 * variance
     exact = _least_squares(xp, folding.levels, u, amplitude, variance, traits.overshoots)
-    amplitude, variance, share, log_mean = [
-        xp.astype(values, xp.float64)
-        for values in (
-            xp.where(decided, exact[0], amplitude),
-            xp.where(decided, exact[1], variance),
-            share,
-            log_mean,
-        )
-    ]
-    variance = unit * unit * variance
-    variance = xp.where(variance > least * least, variance, least * least)
-    return Estimate(unit * amplitude, variance, share, xp.exp(log_mean) * folding.reach)
+    amplitude = unit * xp.astype(xp.where(decided, exact[0], amplitude), xp.float64)
+    variance = unit**2 * xp.astype(xp.where(decided, exact[1], variance), xp.float64)
+    variance = xp.where(variance > least**2, variance, least**2)
+    share, overshoot = [xp.astype(v, xp.float64) for v in (share, xp.exp(log_mean) * folding.reach)]
+    return Estimate(amplitude, variance, share, overshoot)
 
 
 def _least_squares(
