@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import Array, Namespace
+from . import Array, Namespace, namespace
 
 #: Eigenvalues count as equal where they differ by less than this fraction of the largest.
 EQUAL = 1e-13
@@ -67,3 +67,16 @@ def strongest(xp: Namespace, a: Array, count: int) -> Array:
     apart = xp.abs(gaps) > EQUAL * xp.abs(values[:, -1:, None])
     inverse = xp.astype(1 / xp.where(apart, gaps, np.inf), a.dtype)
     return chosen + vectors @ (inverse * (adjoint(xp, vectors) @ ((a - fixed) @ chosen)))
+
+
+def positive_part(xp: Namespace, a: Array) -> Array:
+    """``a`` with its negative eigenvalues set to 0. The derivative rides along, as above."""
+    fixed = xp.stop_gradient(a)
+    values, vectors = xp.eigh(fixed)
+    kept = xp.clip(values, 0.0, None)
+    inside = xp.astype(kept, a.dtype)[:, None] * identity(xp, a)
+    if namespace() is not xp:  # NumPy has no gradients.
+        sizes = xp.abs(values)[:, None] + xp.abs(values)[..., None] + 1e-300
+        slope = xp.astype((kept[:, None] + kept[..., None]) / sizes, a.dtype)
+        inside = inside + slope * (adjoint(xp, vectors) @ (a - fixed) @ vectors)
+    return vectors @ inside @ adjoint(xp, vectors)

@@ -41,6 +41,7 @@ from numpy import (
 from numpy import arctan2 as atan2
 from numpy import bool_ as bool
 from numpy import concatenate as concat
+from numpy import cumsum as cumulative_sum
 from numpy import transpose as permute_dims
 from numpy.linalg import eigh, solve
 
@@ -48,7 +49,8 @@ from .bridge import Routine
 
 __all__ = [
     "abs", "all", "any", "arange", "argmax", "asarray", "astype", "atan2", "bool", "broadcast_to",
-    "call", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos", "eigh", "erfc",
+    "call", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos",
+    "cumulative_sum", "eigh", "erfc",
     "exp", "fft", "float32", "float64", "floor", "histogram", "host_available", "imag", "int8",
     "int64", "is_complex", "is_eager", "isfinite", "log", "matrix_transpose", "max", "mean",
     "notify", "ones_like", "permute_dims", "pinv", "real", "reshape", "shape", "sin", "solve",

@@ -25,7 +25,7 @@ bool, int8, int64 = tf.bool, tf.int8, tf.int64
 float32, float64, complex64, complex128 = tf.float32, tf.float64, tf.complex64, tf.complex128
 
 abs, atan2, cos, exp, sin, sqrt = tf.abs, tf.atan2, tf.cos, tf.exp, tf.sin, tf.sqrt
-erfc = tf.math.erfc
+cumulative_sum, erfc = tf.cumsum, tf.math.erfc
 conj, imag, log, real = tf.math.conj, tf.math.imag, tf.math.log, tf.math.real
 all, any, max = tf.reduce_all, tf.reduce_any, tf.reduce_max
 mean, sum, argmax = tf.reduce_mean, tf.reduce_sum, tf.argmax
@@ -134,7 +134,8 @@ def solve(a: Any, b: Any) -> Any:
 
 def eigh(a: Any) -> Any:
     """For ``a`` [B, n, n] that passes no gradient."""
-    return jacobi.eigh(a) if _under_xla() else tf.linalg.eigh(a)
+    values, vectors = jacobi.eigh(a) if _under_xla() else tf.linalg.eigh(a)
+    return real(values), vectors
 
 
 def pinv(x: Any, rtol: float) -> Any:

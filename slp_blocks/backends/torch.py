@@ -39,6 +39,7 @@ from torch import (
     zeros_like,
 )
 from torch import conj_physical as conj
+from torch import cumsum as cumulative_sum
 from torch.fft import fft
 from torch.linalg import eigh, solve
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends import Array, Namespace
-from ..backends.hermitian import diagonal, identity, is_positive_definite
-from ..checks.arguments import require, require_finite
+from ..backends import Array, Namespace, namespace
+from ..backends.hermitian import diagonal, identity, is_positive_definite, positive_part
+from ..backends.matrix2 import Matrix2
+from ..checks.arguments import complex_array, real_dtype, require, require_finite
 from ..checks.covariance import ROUNDING
 from .noise import EIGENVALUE_FLOOR
 
@@ -44,6 +45,40 @@ def joint_covariance(xp: Namespace, with_conjugate: Array, without: Array) -> Ar
     """E (Re a1, Im a1, ...)ᵀ (Re b1, Im b1, ...), from E a bᴴ and E a bᵀ."""
     flip = xp.asarray(np.tile([1.0, -1.0], without.shape[-1]), without)
     return (real_rows(xp, with_conjugate) + real_rows(xp, without) * flip) / 2
+
+
+def checked_gains(xp: Namespace, h_jam: Array, q: Array) -> Array:
+    """``h_jam`` [..., K, N], on the device of ``q`` if that is a tensor."""
+    h_jam = complex_array(xp, "h_jam", h_jam, q if namespace(q) is xp else None)
+    if len(h_jam.shape) < 2 or not h_jam.shape[-1]:
+        raise ValueError(
+            f"h_jam has shape {tuple(h_jam.shape)}, but with joint=True it must be "
+            "[..., users, antennas]. Give one gain for each antenna of each user."
+        )
+    require_finite(xp, "h_jam", h_jam)
+    return h_jam
+
+
+def jamming_covariance(xp: Namespace, h_jam: Array, sent: Matrix2) -> Array:
+    """The joint covariance behind the gains ``h_jam`` [..., N], of a jammer's own one ``sent``."""
+    gains = xp.astype(h_jam, xp.complex128)[..., None]
+    power = xp.astype(sent.trace(), xp.complex128)[..., None, None]  # E |z|²
+    square = xp.complex(sent.xx - sent.yy, 2 * sent.xy)[..., None, None]  # E z²
+    across = xp.matrix_transpose(gains)
+    jam = joint_covariance(xp, power * gains * xp.conj(across), square * gains * across)
+    return xp.astype((jam + xp.matrix_transpose(jam)) / 2, real_dtype(xp, h_jam))
+
+
+def estimated_covariance(xp: Namespace, y: Array, no: Array) -> Array:
+    """The positive part of the joint sample covariance of ``y`` [..., N, T], less ``no`` / 2."""
+    *batch, antennas, length = xp.shape(y)
+    rows = xp.stack([xp.real(y), xp.imag(y)], axis=len(batch) + 1)
+    rows = xp.astype(xp.reshape(rows, (*batch, 2 * antennas, length)), xp.float64)
+    sample = rows @ xp.matrix_transpose(rows) / xp.astype(xp.asarray(length, y), xp.float64)
+    excess = sample - no[..., None, None] / 2 * identity(xp, sample)
+    jam = positive_part(xp, xp.reshape(excess, (-1, 2 * antennas, 2 * antennas)))
+    jam = xp.reshape((jam + xp.matrix_transpose(jam)) / 2, xp.shape(excess))
+    return xp.astype(jam, real_dtype(xp, y))
 
 
 def checked_joint(xp: Namespace, jam: Array) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from ..checks.arguments import (
     require_non_negative,
 )
 from ..checks.covariance import ROUNDING, checked_covariance
+from . import antennas
 
 
 def improper_covariance(impropriety: Array = 1.0, angle: Array = 0.0) -> Array:
@@ -93,7 +94,7 @@ def _checked(xp: Namespace, h_jam: Array, power: Array, q: Array) -> tuple[Array
     return h_jam, power[..., None], c.column()
 
 
-def jammer_covariance(h_jam: Array, power: Array, q: Array) -> Array:
+def jammer_covariance(h_jam: Array, power: Array, q: Array, *, joint: bool = False) -> Array:
     """Computes ρ² H Q Hᵀ, the real covariance of the jamming that each user receives.
 
     H is the real 2×2 form of the user's gain. The covariances of independent jammers add.
@@ -106,11 +107,14 @@ def jammer_covariance(h_jam: Array, power: Array, q: Array) -> Array:
         The jammer's power ρ². It is linear, not in dB.
     q : [2, 2] or [..., 2, 2]
         The jammer's covariance Q, of trace 1, as from :func:`improper_covariance`.
+    joint : bool
+        True for users with N antennas, whose ``h_jam`` is [..., K, N].
 
     Returns
     -------
     jam : [..., K, 2, 2]
-        The covariance of (Re, Im), without the white noise.
+        The covariance of (Re, Im), without the white noise. The joint one, for a :func:`combiner`,
+        is [..., K, 2N, 2N], over (Re y1, Im y1, Re y2, ...).
 
     References
     ----------
@@ -122,6 +126,10 @@ def jammer_covariance(h_jam: Array, power: Array, q: Array) -> Array:
     [[[0.0, 0.0], [0.0, 10.0]]]
     """
     xp = namespace(h_jam, power, q)
+    if joint:
+        h_jam = antennas.checked_gains(xp, h_jam, q)
+        _, power, c = _checked(xp, h_jam[..., 0], power, q)
+        return antennas.jamming_covariance(xp, h_jam, c.scaled(power))
     h_jam, power, c = _checked(xp, h_jam, power, q)
     re, im = xp.astype(xp.real(h_jam), xp.float64), xp.astype(xp.imag(h_jam), xp.float64)
     jam = Matrix2(re, -im, im, re).transform(c).scaled(power).pack(xp)
@@ -155,7 +163,9 @@ def add_jamming(
     return y + draw_jamming(xp, h_jam, power, q, xp.shape(y)[-1], normal)
 
 
-def jamming(h_jam: Array, power: Array, q: Array, length: int, rng: Any = None) -> Array:
+def jamming(
+    h_jam: Array, power: Array, q: Array, length: int, rng: Any = None, *, joint: bool = False
+) -> Array:
     """Draws the jamming that the users receive: one Gaussian signal, through each user's gain.
 
     Parameters
@@ -170,6 +180,9 @@ def jamming(h_jam: Array, power: Array, q: Array, length: int, rng: Any = None) 
         The number of samples.
     rng : numpy.random.Generator or int, optional
         The generator, or a seed for one.
+    joint : bool
+        True for users with N antennas. ``h_jam`` is then [..., K, N], and the result
+        [..., K, N, length].
 
     Returns
     -------
@@ -191,7 +204,13 @@ def jamming(h_jam: Array, power: Array, q: Array, length: int, rng: Any = None) 
     def normal(shape: tuple[int, ...]) -> Array:
         return xp.asarray(generator.standard_normal(shape), like)
 
-    return draw_jamming(xp, h_jam, power, q, count("length", length), normal)
+    length = count("length", length)
+    if not joint:
+        return draw_jamming(xp, h_jam, power, q, length, normal)
+    h_jam = antennas.checked_gains(xp, h_jam, q)
+    _checked(xp, h_jam[..., 0], power, q)
+    one = xp.ones_like(h_jam[..., :1, 0])
+    return h_jam[..., None] * draw_jamming(xp, one, power, q, length, normal)[..., None, :]
 
 
 def positive_part(
@@ -209,7 +228,7 @@ def positive_part(
     return -xp.clip(low, None, 0.0), factor
 
 
-def estimate_jammer(y: Array, no: Array) -> Array:
+def estimate_jammer(y: Array, no: Array, *, joint: bool = False) -> Array:
     """Estimates ``jam`` from samples that were taken while the base station was silent.
 
     This is the maximum-likelihood estimate for a known ``no``: the sample covariance less
@@ -217,15 +236,17 @@ def estimate_jammer(y: Array, no: Array) -> Array:
 
     Parameters
     ----------
-    y : [..., K, N], complex
-        N samples of each of the K users.
+    y : [..., K, T], complex
+        T samples of each of the K users.
     no : scalar or [..., K]
         The white noise's complex variance.
+    joint : bool
+        True for users with N antennas, whose ``y`` is [..., K, N, T].
 
     Returns
     -------
     jam : [..., K, 2, 2]
-        The real covariance of the jamming at each user.
+        The real covariance of the jamming at each user. The joint one is [..., K, 2N, 2N].
 
     References
     ----------
@@ -239,14 +260,17 @@ def estimate_jammer(y: Array, no: Array) -> Array:
     xp = namespace(y, no)
     y = complex_array(xp, "y", y)
     no = real_array(xp, "no", no, y)
-    if len(y.shape) < 2 or y.shape[-1] == 0:
+    axes = ["users", "antennas", "samples"] if joint else ["users", "samples"]
+    if len(y.shape) < len(axes) or 0 in tuple(y.shape[1 - len(axes) :]):
         raise ValueError(
-            f"y has shape {tuple(y.shape)}, but must be [..., users, samples], and not empty."
+            f"y has shape {tuple(y.shape)}, but must be [..., {', '.join(axes)}], and not empty."
         )
     if len(no.shape) > 0:
-        common_shape(xp, [("y", y, 1), ("no", no, 0)])
+        common_shape(xp, [("y", y, len(axes) - 1), ("no", no, 0)])
     require_finite(xp, "y", y)
     require_noise(xp, no)
+    if joint:
+        return antennas.estimated_covariance(xp, y, no)
     re, im = xp.astype(xp.real(y), xp.float64), xp.astype(xp.imag(y), xp.float64)
     xx, xy, yy = [xp.mean(product, axis=-1) for product in (re * re, re * im, im * im)]
     c = Matrix2(xx, xy, xy, yy).shifted(-no / 2)

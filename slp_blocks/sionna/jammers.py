@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..backends import Array
-from ..checks.arguments import common_shape, real_array
+from ..checks.arguments import common_shape, differ, real_array
 from ..interference.jammer import add_jamming, check_jammer, improper_covariance, jammer_covariance
 from .blocks import Block
 from .framework import as_written, normal, xp
@@ -86,18 +86,21 @@ class ImproperJammer(Block):
         return sizes, settings["power"], q
 
     @as_written
-    def covariance(self, h_jam: Array) -> Array:
+    def covariance(self, h_jam: Array, joint: bool = False) -> Array:
         """The real covariance of the jamming at each user, for a precoder's ``jam``.
 
         Parameters
         ----------
         h_jam : [..., K], complex
             The gains from the jammer. With ``ofdm=True``, its frequency response on the grid.
+        joint : bool
+            True for users with N antennas, whose ``h_jam`` is [..., K, N], or the grid.
 
         Returns
         -------
         jam : [..., K, 2, 2]
-            It has the shape of ``h_jam`` and the settings, followed by [2, 2].
+            It has the shape of ``h_jam`` and the settings, followed by [2, 2]. The joint one, for a
+            combiner, ends in [2N, 2N] and lacks the axis of the antennas.
 
         Examples
         --------
@@ -107,13 +110,21 @@ class ImproperJammer(Block):
         h_jam = self._complex("h_jam", h_jam)
         power, *shaping = self._settings(h_jam)
         rank = max([len(value.shape) for value in (h_jam, power, *shaping)])
-        if not self._ofdm or rank < 5:
-            return jammer_covariance(h_jam, power, improper_covariance(*shaping))
+        if not self._ofdm or (rank < 5 and not joint):
+            return jammer_covariance(h_jam, power, improper_covariance(*shaping), joint=joint)
         h_jam = _padded(h_jam, after=5 - len(h_jam.shape))
         if len(h_jam.shape) > 5:
             raise ValueError(f"h_jam has shape {tuple(h_jam.shape)}. With ofdm=True it is {_GRID}.")
         _, power, q = self._on_grid(h_jam=h_jam)
-        return jammer_covariance(h_jam[..., None], power, q)[..., 0, :, :]
+        if not joint:
+            return jammer_covariance(h_jam[..., None], power, q)[..., 0, :, :]
+        if differ(power.shape[2], 1) or differ(q.shape[2], 1):
+            raise ValueError(
+                "power, impropriety and angle must have size 1 along num_rx_ant for joint=True, "
+                "since one signal reaches all antennas. Put their differences in h_jam."
+            )
+        gains = xp.permute_dims(h_jam, (0, 1, 3, 4, 2))[..., None, :]
+        return jammer_covariance(gains, power[:, :, 0], q[:, :, 0], joint=True)[..., 0, :, :]
 
     @as_written
     def call(self, y: Array, h_jam: Array) -> Array:

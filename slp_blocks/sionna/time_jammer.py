@@ -5,6 +5,7 @@ from typing import Any
 from ..backends import Array
 from ..checks.arguments import common_shape, complex_array, differ, number
 from ..ofdm.jammer.estimation import estimate_grid_jammer
+from ..ofdm.jammer.joint import estimate_joint_jammer
 from ..ofdm.jammer.time_domain import TimeJammer, Timing
 from .blocks import Block
 from .framework import as_written, normal, phy, warn, xp
@@ -30,7 +31,7 @@ class TimeDomainJammer(Block):
       first three axes may have size 1. As many taps as subcarriers bring a warning, since that is
       the shape of a frequency response.
 
-    Each of the jammer's four settings may be a tensor or a variable, and is read at each call.
+    Each of the jammer's five settings may be a tensor or a variable, and is read at each call.
 
     Parameters
     ----------
@@ -44,6 +45,10 @@ class TimeDomainJammer(Block):
         The direction of the jammer's major axis at the middle of the grid, in radians.
     frequency_offset : scalar or [batch]
         The jammer's distance from the carrier, in subcarrier spacings.
+    linewidth : scalar or [batch]
+        The width at half power of its oscillator's line, in subcarrier spacings. It adds Wiener
+        phase noise, with a variance of 2π · ``linewidth`` / ``fft_size`` per sample, which is 0 at
+        the middle of the grid.
     l_min : int
         That of your ``OFDMDemodulator``, and the lag of the first tap. It turns only the small
         entries of :meth:`covariance` that several taps or an offset bring.
@@ -77,6 +82,7 @@ class TimeDomainJammer(Block):
         angle: Array = 0.0,
         frequency_offset: Array = 0.0,
         *,
+        linewidth: Array = 0.0,
         l_min: int = 0,
         precision: str | None = None,
         device: str | None = None,
@@ -95,12 +101,12 @@ class TimeDomainJammer(Block):
         )
         self._subcarriers = Subcarriers.of(resource_grid)
         self.power, self.impropriety = power, impropriety
-        self.angle, self.frequency_offset = angle, frequency_offset
+        self.angle, self.frequency_offset, self.linewidth = angle, frequency_offset, linewidth
         self._jammer().check()
 
     def _jammer(self) -> TimeJammer:
         settings = self.power, self.impropriety, self.angle, self.frequency_offset
-        return TimeJammer(self._timing, *settings)
+        return TimeJammer(self._timing, *settings, self.linewidth)
 
     def _taps(self, h_jam: Array) -> Array:
         h_jam = self._complex("h_jam", h_jam)
@@ -115,19 +121,24 @@ class TimeDomainJammer(Block):
         return h_jam
 
     @as_written
-    def covariance(self, h_jam: Array) -> Array:
-        """The exact covariance of (Re Y[n], Im Y[n], Re Y[−n], Im Y[−n]) after the FFT.
+    def covariance(self, h_jam: Array, joint: bool = False) -> Array:
+        """The covariance of (Re Y[n], Im Y[n], Re Y[−n], Im Y[−n]) after the FFT.
+
+        It is exact, except that the loss from phase noise counts as constant within a symbol.
 
         Parameters
         ----------
         h_jam : [batch, num_rx, num_rx_ant, taps], complex
             The impulse response from the jammer, and not its frequency response.
+        joint : bool
+            True for the covariance over all N antennas of each receiver, for :class:`OFDMCombiner`.
 
         Returns
         -------
         jam : [batch, num_rx, num_rx_ant, 1, fft_size, 4, 4]
-            With a ``frequency_offset`` that is not the plain number 0, the 1 becomes
-            ``num_ofdm_symbols``.
+            With a ``frequency_offset`` or a ``linewidth`` that is not the plain number 0, the 1
+            becomes ``num_ofdm_symbols``. The joint one is [batch, num_rx, 1, fft_size, 4N, 4N],
+            with the antennas of Y[n] first and then those of Y[−n].
 
         Examples
         --------
@@ -135,7 +146,7 @@ class TimeDomainJammer(Block):
         >>> tuple(jammer.covariance(phy.utils.complex_normal([2, 4, 1, 3])).shape)
         (2, 4, 1, 1, 72, 4, 4)
         """
-        return self._jammer().covariance(self._taps(h_jam))
+        return self._jammer().covariance(self._taps(h_jam), joint)
 
     @as_written
     def call(self, y: Array, h_jam: Array) -> Array:
@@ -161,7 +172,8 @@ class TimeDomainJammer(Block):
         return y + self._jammer().waveform(h_jam, lambda shape: normal(self, shape), samples)
 
 
-def estimate_jammer(y: Array, no: Array) -> Array:
+@as_written
+def estimate_jammer(y: Array, no: Array, *, joint: bool = False) -> Array:
     """Estimates ``jam`` from OFDM symbols that were received while the base station was silent.
 
     Each user's estimate comes from its own samples. It averages over as many subcarriers as the
@@ -173,11 +185,14 @@ def estimate_jammer(y: Array, no: Array) -> Array:
         Any number of silent symbols, with their null subcarriers.
     no : scalar, or the first n axes of ``y``
         The white noise's complex variance.
+    joint : bool
+        True for the covariance over all N antennas of each receiver, for :class:`OFDMCombiner`.
 
     Returns
     -------
     jam : [batch, num_rx, num_rx_ant, 1, fft_size, 4, 4]
-        The covariance of (Re Y[n], Im Y[n], Re Y[−n], Im Y[−n]), with no negative eigenvalue.
+        The covariance of (Re Y[n], Im Y[n], Re Y[−n], Im Y[−n]), with no negative eigenvalue. The
+        joint one is [batch, num_rx, 1, fft_size, 4N, 4N].
 
     References
     ----------
@@ -195,4 +210,4 @@ def estimate_jammer(y: Array, no: Array) -> Array:
             f"y has shape {tuple(y.shape)}, but must be {_GRID}. Demodulate a time signal first. "
             "For a link without OFDM, use slp_blocks.estimate_jammer."
         )
-    return estimate_grid_jammer(y, no)
+    return estimate_joint_jammer(y, no) if joint else estimate_grid_jammer(y, no)

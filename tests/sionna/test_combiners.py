@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
+from slp_blocks.ofdm.combiner import GridCombiner
+from slp_blocks.ofdm.jammer.joint import estimate_joint_jammer
+from slp_blocks.ofdm.jammer.time_domain import TimeJammer, Timing
 from tests.antennas import gaussian, joint, sources, time_sources, with_mirror
 from tests.sionna.modes import COMPILED, compiled, gradients, run, tensor, to_numpy
 
 from sionna import phy  # isort: skip
 from slp_blocks import sionna as blocks  # isort: skip
-from slp_blocks.ofdm.combiner import GridCombiner  # isort: skip
 from slp_blocks.sionna.framework import xp  # isort: skip
 
 pytestmark = pytest.mark.sionna
@@ -168,3 +170,43 @@ def test_the_offset_of_sionnas_jammer_is_found(mode):
     np.testing.assert_allclose(to_numpy(found), [0.23, -7.4, 0], atol=2e-3)
     with pytest.raises(ValueError, match="before the OFDMDemodulator"):
         blocks.estimate_offset(np.ones((3, 2, 2, 14, 64)), resources)
+
+
+@pytest.mark.parametrize("mode", ["eager", COMPILED[0]])
+def test_the_jammers_give_joint_covariances(mode):
+    rng, resources = np.random.default_rng(5), grid()
+    taps, y = gaussian(rng, 3, 2, 2, 2), gaussian(rng, 3, 2, 2, 4, 8)
+    response = gaussian(rng, 3, 2, 2, 1, 8)
+    in_time = blocks.TimeDomainJammer(resources, 1.0, 0.7, **DOUBLE)
+    noisy = blocks.TimeDomainJammer(resources, 1.0, 0.7, linewidth=0.01, **DOUBLE)
+    each = blocks.ImproperJammer(np.arange(8.0).reshape(1, 1, 8), 0.7, ofdm=True, **DOUBLE)
+
+    def covariances(taps, response, y):
+        return (
+            in_time.covariance(taps, joint=True),
+            each.covariance(response, joint=True),
+            noisy.covariance(taps, joint=True),
+            blocks.estimate_jammer(y, 0.5, joint=True),
+            slp.estimate_jammer(y[:, :, :, 0], 0.5, joint=True),
+        )
+
+    gains = np.moveaxis(response, 2, -1)[..., None]
+    expected = (
+        joint(with_mirror(time_sources(taps, 8, 0.7)))[:, :, None],
+        joint(sources(gains, np.arange(8.0)[:, None, None], 0.7)),
+        TimeJammer(Timing(8, 0, 4), 1.0, 0.7, linewidth=0.01).covariance(taps, joint=True),
+        estimate_joint_jammer(y, 0.5),
+        slp.estimate_jammer(y[:, :, :, 0], 0.5, joint=True),
+    )
+    found = run(covariances, mode, taps, response, y, backend="eager")
+    for ours, theirs in zip(found, expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-8)
+
+
+def test_phase_noise_keeps_the_power_and_takes_the_impropriety():
+    resources = phy.ofdm.ResourceGrid(14, 64, 15e3)
+    jammer = blocks.TimeDomainJammer(resources, 1.0, linewidth=0.02)
+    y = to_numpy(jammer(np.zeros((400, 1, 1, 896)), np.ones((1, 1, 1, 1))))
+    coherence = np.exp(-4 * np.pi * 0.02 / 64 * abs(np.arange(896) - 447))
+    assert np.mean(abs(y) ** 2) == pytest.approx(1, abs=0.02)
+    assert np.mean(y**2).real == pytest.approx(coherence.mean(), abs=0.08)

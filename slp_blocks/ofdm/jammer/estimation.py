@@ -54,7 +54,7 @@ class _Pair(NamedTuple):
         return xp.log(determinant) + trace
 
 
-def _widened(xp: Namespace, values: Array, width: int) -> Array:
+def _tripled(xp: Namespace, values: Array, width: int) -> Array:
     """From means over ``width`` subcarriers, those over three times as many, around the circle."""
     size = values.shape[-1]
     below, above = [
@@ -64,36 +64,47 @@ def _widened(xp: Namespace, values: Array, width: int) -> Array:
     return (values + (below + above)) / 3
 
 
+def widened(xp: Namespace, values: Array) -> list[Array]:
+    """The means of ``values`` [..., fft_size] over 1, 3, 9, … and all subcarriers."""
+    means = [values]
+    while 3 ** len(means) < values.shape[-1]:
+        means.append(_tripled(xp, means[-1], 3 ** (len(means) - 1)))
+    return [*means, xp.mean(values, axis=-1)[..., None] + xp.zeros_like(values)]
+
+
+def model_weights(xp: Namespace, misfit: Array, dimensions: int) -> Array:
+    """How much each model counts, from its ``misfit`` [partners, widths, ..., fft_size].
+
+    A pair of so many complex ``dimensions`` has their square as its number of parameters.
+    """
+    size, widths = misfit.shape[-1], misfit.shape[1]
+    cost = (misfit + mirrored(xp, misfit)) / 2  # A pair is met twice: at n and at its partner.
+    for level in range(NEIGHBOURHOOD):
+        cost = 3 * _tripled(xp, cost, 3**level)
+    price = PER_PARAMETER * dimensions**2 * 3**NEIGHBOURHOOD
+    prices = [price / 3**level + FOR_VARIATION for level in range(widths - 1)] + [price / size]
+    cost = cost + xp.reshape(xp.asarray(np.array(prices), cost), (-1, *[1] * (len(cost.shape) - 2)))
+    weight = xp.exp(xp.stop_gradient(-xp.max(-cost, axis=(0, 1))) - cost)
+    return weight / xp.sum(weight, axis=(0, 1))
+
+
 def _fits(xp: Namespace, y: Array, no: Array, partner: Array) -> tuple[_Pair, Array]:
-    """For each width along a new first axis: the jamming's moments, and the model's cost."""
-    symbols, size = xp.astype(xp.sum(xp.ones_like(no), axis=-2), xp.float64), y.shape[-1]
+    """For each width along a new first axis: the jamming's moments, and the model's misfit."""
+    symbols = xp.astype(xp.sum(xp.ones_like(no), axis=-2), xp.float64)
     no = xp.mean(no, axis=-2)
     power = xp.mean(xp.real(y) ** 2 + xp.imag(y) ** 2, axis=-2)
     product = xp.mean(y * xp.take(y, partner, axis=-1), axis=-2)
     zero = xp.zeros_like(power)
     sample = xp.stack([power, xp.take(power, partner, axis=-1), xp.real(product), xp.imag(product)])
     noise = xp.stack([no, xp.take(no, partner, axis=-1), zero, zero])
-    widths, means = [1], [sample - noise]
-    while 3 * widths[-1] < size:
-        means.append(_widened(xp, means[-1], widths[-1]))
-        widths.append(3 * widths[-1])
-    means.append(xp.mean(means[0], axis=-1)[..., None] + xp.zeros_like(sample))
-    stacked = xp.stack(means, axis=1)
+    stacked = xp.stack(widened(xp, sample - noise), axis=1)
     jam = _Pair(*[stacked[i] for i in range(4)]).positive(xp)
     total = jam._replace(first=jam.first + noise[0], second=jam.second + noise[1])
-    # A pair has four parameters, and is met twice: at n and at its partner.
-    cost = symbols * total.misfit(xp, _Pair(*[sample[i] for i in range(4)])) / 2
-    cost = cost + mirrored(xp, cost)
-    for level in range(NEIGHBOURHOOD):
-        cost = 3 * _widened(xp, cost, 3**level)
-    parameters = 4 * 3**NEIGHBOURHOOD
-    prices = [PER_PARAMETER * parameters / width + FOR_VARIATION for width in widths]
-    prices.append(PER_PARAMETER * parameters / size)
-    return jam, cost + xp.reshape(xp.asarray(np.array(prices), y), (-1, *[1] * len(power.shape)))
+    return jam, symbols * total.misfit(xp, _Pair(*[sample[i] for i in range(4)]))
 
 
-def estimate_pairs(xp: Namespace, y: Array, no: Array) -> PairMoments:
-    """The moments [..., 1, fft_size] of the jamming in ``y`` [..., symbols, fft_size]."""
+def checked_silence(xp: Namespace, y: Array, no: Array) -> tuple[Array, Array]:
+    """``y`` [..., symbols, fft_size] and ``no``, which has its first n axes, in one shape."""
     no = real_array(xp, "no", no, y)
     if len(y.shape) < 2 or y.shape[-2] == 0 or not y.shape[-1]:
         raise ValueError(
@@ -103,14 +114,17 @@ def estimate_pairs(xp: Namespace, y: Array, no: Array) -> PairMoments:
     common_shape(xp, [("y", y, len(y.shape) - given), ("no", no, 0)])
     require_finite(xp, "y", y)
     require_noise(xp, no)
-    y, size = xp.astype(y, xp.complex128), y.shape[-1]
+    y = xp.astype(y, xp.complex128)
     no = xp.reshape(no, (*xp.shape(no), *[1] * (len(y.shape) - given))) + xp.zeros_like(xp.real(y))
-    y = xp.broadcast_to(y, xp.shape(no))
+    return xp.broadcast_to(y, xp.shape(no)), no
+
+
+def estimate_pairs(xp: Namespace, y: Array, no: Array) -> PairMoments:
+    """The moments [..., 1, fft_size] of the jamming, from what ``checked_silence`` returns."""
+    size = y.shape[-1]
     index, opposite = xp.arange(size, y), xp.asarray(mirror(size), y)
-    (in_time, time_cost), (each, each_cost) = [_fits(xp, y, no, p) for p in (opposite, index)]
-    cost = xp.stack([time_cost, each_cost])
-    weight = xp.exp(xp.stop_gradient(-xp.max(-cost, axis=(0, 1))) - cost)
-    weight = weight / xp.sum(weight, axis=(0, 1))
+    (in_time, time_misfit), (each, each_misfit) = [_fits(xp, y, no, p) for p in (opposite, index)]
+    weight = model_weights(xp, xp.stack([time_misfit, each_misfit]), dimensions=2)
     in_time = _Pair(*[xp.sum(weight[0] * entry, axis=0)[..., None, :] for entry in in_time])
     each = _Pair(*[xp.sum(weight[1] * entry, axis=0)[..., None, :] for entry in each])
     power = in_time.first + each.first
@@ -135,4 +149,4 @@ def estimate_grid_jammer(y: Array, no: Array) -> Array:
     """
     xp = namespace(y, no)
     y = complex_array(xp, "y", y)
-    return estimate_pairs(xp, y, no).pack(xp, real_dtype(xp, y))
+    return estimate_pairs(xp, *checked_silence(xp, y, no)).pack(xp, real_dtype(xp, y))

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...backends import Array, Namespace, namespace
 from ...checks.arguments import complex_array, real_dtype, require_finite
+from .windows import phasor
 
 #: The probability of finding a line where there is none, for the whole cell.
 FALSE_ALARM = 1e-4
@@ -28,10 +29,6 @@ SEGMENTS, NEWTON_STEPS = 64, 4
 
 def _energy(xp: Namespace, z: Array) -> Array:
     return xp.real(z) ** 2 + xp.imag(z) ** 2
-
-
-def _phasor(xp: Namespace, phase: Array) -> Array:
-    return xp.complex(xp.cos(phase), xp.sin(phase))
 
 
 def _padded(xp: Namespace, y: Array, before: int, length: int) -> Array:
@@ -70,7 +67,7 @@ def _refined(xp: Namespace, y: Array, level: Array, heard: Array) -> Array:
     time = xp.asarray((starts + np.minimum(starts + span, samples) - samples) / 2, y)
     omega, reach = xp.zeros_like(level[:, 0]), math.pi / PADDING / samples
     for _ in range(NEWTON_STEPS):
-        terms = sums * _phasor(xp, -omega[:, None] * time)[:, None, None]
+        terms = sums * phasor(xp, -omega[:, None] * time)[:, None, None]
         x0, x1, x2 = [xp.sum(terms * xp.astype(time**n, y.dtype), axis=3) for n in range(3)]
         slope = xp.sum(weight * xp.imag(xp.conj(x0) * x1), axis=(1, 2))
         bend = xp.sum(weight * (xp.real(xp.conj(x0) * x2) - _energy(xp, x1)), axis=(1, 2))
@@ -107,7 +104,7 @@ def estimate_offset(y: Array, fft_size: int) -> Array:
 
     coarse = 2 * math.pi / size * xp.astype(place, xp.float64)
     time = xp.astype(xp.arange(samples, y), xp.float64)
-    omega = coarse + _refined(xp, y * _phasor(xp, -coarse[:, None, None] / 2 * time), level, heard)
+    omega = coarse + _refined(xp, y * phasor(xp, -coarse[:, None, None] / 2 * time), level, heard)
     turns = omega / (2 * math.pi)
     offset = xp.where(xp.any(heard, axis=1), (turns - xp.floor(turns + 0.5)) * fft_size / 2, 0.0)
     return xp.astype(xp.where(xp.all(finite, axis=1), offset, np.nan), dtype)
