@@ -64,10 +64,10 @@ class Threads(runner.ThisProcess):
 
 def test_no_column_depends_on_how_the_draws_are_cut():
     link = {**tomllib.loads(ALL), "blocks": 2000, "stop": {"bit_errors": 3000}}
-    outputs = build_rows(*load(link))
+    started = build_rows(*load(link)[:3])
     with ThreadPoolExecutor(3) as pool:
-        runner.run(outputs, "numpy", Threads(pool), lambda: None)
-    found = [row.summary() for row in outputs]
+        runner.run(started, "numpy", Threads(pool), lambda: None)
+    found = [row.summary() for row in started]
     assert found == slp.simulate(link, engine="numpy").rows
     assert {row["stopped_by"] for row in found} == {"blocks", "bit_errors"}
 
