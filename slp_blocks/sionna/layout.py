@@ -38,7 +38,7 @@ class Layout:
         pilots = np.zeros(types.shape, complex)
         pilots[types == _PILOT] = xp.to_numpy(resource_grid.pilot_pattern.pilots).ravel()
         self.grid = ResourceGrid(pilots, types == _PILOT, types == _DATA)
-        self._pattern = resource_grid.pilot_pattern
+        self._pattern, self._pilot_count = resource_grid.pilot_pattern, int(np.sum(types == _PILOT))
         # Each element's place among the pattern's pilots, after a 0 for those that have none.
         self._pilot_places = np.cumsum(types == _PILOT).reshape(types.shape) * (types == _PILOT)
         #: The shapes of the grids that are sent and received, without the batch.
@@ -47,13 +47,13 @@ class Layout:
 
     def pilots(self, like: Array) -> Array:
         """[G, K, S, N]: the pattern's pilots as they are now, since users may assign them."""
-        if not self.grid.is_pilot.any():
+        if not self._pilot_count:
             return None
         values = xp.reshape(xp.astype(xp.asarray(self._pattern.pilots, like), like.dtype), (-1,))
-        if differ(values.shape[0], int(self.grid.is_pilot.sum())):
+        if differ(values.shape[0], self._pilot_count):
             raise ValueError(
                 f"pilot_pattern.pilots has shape {tuple(self._pattern.pilots.shape)}, but its mask "
-                f"has {self.grid.is_pilot.sum()} pilots in all. Assign one value for each."
+                f"has {self._pilot_count} pilots in all. Assign one value for each."
             )
         values = xp.concat([xp.zeros_like(values[:1]), values], axis=0)
         return xp.take(values, xp.asarray(self._pilot_places, like), axis=0)

@@ -10,19 +10,58 @@ from ..receiving.receiver import receiver
 from .blocks import Block
 from .framework import as_written, xp
 from .layout import Layout
+from .subcarriers import Subcarriers
 
 
 class Receiver(Block):
-    """:func:`slp_blocks.receiver` as a block: ``(y, no, jam=None)`` to ``s_hat`` and ``no_eff``."""
+    """The blind receiver of :func:`slp_blocks.receiver`, as a Sionna block.
+
+    Call it as ``(y, no, jam=None)``. ``y`` [..., K, T] is a coherence block of at least 8 vectors,
+    and ``no`` and ``jam`` [..., K, 2, 2] are those that the precoder was given. Each user estimates
+    its gain and any further noise. Gradients treat all that is estimated as constant.
+
+    Parameters
+    ----------
+    design, constellation : str
+        Those of the ``Precoder``.
+    output : {"symbol", "bit"}
+        ``"bit"`` gives LLRs, which allow for the ellipse of the noise and for the overshoot of
+        outer symbols.
+    precision : {"single", "double"}, optional
+        By default, Sionna's ``config.precision``.
+
+    Returns
+    -------
+    s_hat, no_eff : [..., K, T] and [..., K, 1]
+        With ``output="symbol"``: the symbols, and the variance of their noise for a demapper.
+    llr : [..., K, T * bits_per_symbol]
+        With ``output="bit"``: log P(1) / P(0).
+
+    References
+    ----------
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034, for the whitener.
+
+    Examples
+    --------
+    >>> y = 5 * np.array([[1, -1, -1, 1, 1, 1, -1, -1]], np.complex64)
+    >>> np.asarray(Receiver("zf", "bpsk", output="bit")(y, 0.1) > 0).astype(int).tolist()
+    [[0, 1, 1, 0, 0, 0, 1, 1]]
+    """
 
     def __init__(
-        self, design: str, constellation: str, *, precision: str | None = None, **kwargs: Any
+        self,
+        design: str,
+        constellation: str,
+        *,
+        output: str = "symbol",
+        precision: str | None = None,
+        **kwargs: Any,
     ) -> None:
         super().__init__(precision=precision, **kwargs)
-        self._receiver = receiver(design, constellation)
+        self._receiver = receiver(design, constellation, output=output)
 
     @as_written
-    def call(self, y: Array, no: Array, jam: Array = None) -> tuple[Array, Array]:
+    def call(self, y: Array, no: Array, jam: Array = None) -> Any:
         return self._receiver(self._complex("y", y), no, jam)
 
 
@@ -66,8 +105,8 @@ class OFDMReceiver(Block):
 
     References
     ----------
-    A. P. Dempster, N. M. Laird and D. B. Rubin, "Maximum likelihood from incomplete data via the
-    EM algorithm", Journal of the Royal Statistical Society B 39(1), 1977.
+    Liu, Liu, Nguyen and Swindlehurst, arXiv:2409.07034, for the whitener. The manual's background
+    page on the OFDM receiver states the model that is fitted.
 
     Examples
     --------
@@ -99,6 +138,7 @@ class OFDMReceiver(Block):
     ) -> None:
         super().__init__(precision=precision, **kwargs)
         self._layout = Layout("OFDMReceiver", resource_grid, stream_management)
+        self._subcarriers = Subcarriers.of(resource_grid)
         grid, self._output = self._layout.grid, output
         self._receiver = GridReceiver(design, constellation, grid, output, mirror_pairs)
         self._data = np.flatnonzero(grid.is_data).reshape(*grid.is_data.shape[:2], -1)
@@ -106,6 +146,8 @@ class OFDMReceiver(Block):
     @as_written
     def call(self, y: Array, no: Array, jam: Array = None, active: Array = None) -> Any:
         layout, y = self._layout, self._complex("y", y)
+        for name, values, trailing in (("y", y, 0), ("no", no, 0), ("jam", jam, 2)):
+            self._subcarriers.refuse_effective(name, values, 4, trailing)
         layout.check("y", y, (None, *layout.received), exact=5)
         received = self._receiver(
             layout.by_transmitter(y),

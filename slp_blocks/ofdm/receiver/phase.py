@@ -1,97 +1,89 @@
-"""The phase by which a user's channel has turned since the precoder saw it, from the pilots."""
+"""Where the fit starts in phase: the delay, the frequency offset and the turns that pilots show."""
+
+import math
 
 import numpy as np
 
 from ...backends import Array, Namespace
-from .smoothing import FREQUENCY_MODES, cosines
+from ...receiving.blind.likelihood import TINY
+from .model import Observation, rotation
 
-#: The log-likelihood by which pilots must speak for any phase, and for one that varies.
-FOR_ANY, FOR_VARYING = 4.0, 1.5
-#: Apart from the whole band, the phase is averaged over about this many pilots to either side.
-WINDOWS = (4.0, 1.2)
-
-
-def _ramps(rows: np.ndarray, symbols: int) -> np.ndarray:
-    """[S, P - 1]: how much of the turn between two of the pilot ``rows`` each symbol has seen."""
-    gaps = np.diff(rows)
-    ramps = (np.arange(symbols)[:, None] - rows[:-1]) / np.maximum(gaps, 1)
-    last = np.count_nonzero(gaps) - 1
-    index = np.arange(len(gaps))
-    return np.clip(ramps, np.where(index > 0, 0, -np.inf), np.where(index < last, 1, np.inf))
+#: The log of the prior odds against each parameter of a phase. The first one costs three times as
+#: much, since a turn that noise has suggested loses the whole grid.
+AGAINST = 3.0
 
 
-class PhaseLearner:
-    """Tries no phase, one phase, and finer ones, and takes what predicts left-out pilots best.
+def _peak(xp: Namespace, power: Array) -> Array:
+    """The pulsation [U, 1, 1] at which a periodogram [U, bins] is highest."""
+    bins = power.shape[1]
+    before, after = [xp.concat([power[:, n:], power[:, :n]], axis=1) for n in (-1, 1)]
+    # A parabola through three bins. The constant keeps a level periodogram's peak on its bin.
+    shift = (after - before) / (2 * xp.abs(2 * power - before - after) + 1e-4 * power + TINY)
+    shift = xp.clip(shift, -0.5, 0.5)
+    own = xp.asarray(np.fft.fftfreq(bins, 1 / (2 * np.pi)).astype(np.float32), power)
+    pulsation = own + shift * (2 * math.pi / bins)
+    # Pilots on a comb repeat each peak. A slight taper picks the one nearest to 0.
+    height = (power + (after - before) * shift / 4) * (1 - xp.abs(pulsation) / 10)
+    return xp.take_along_axis(pulsation, xp.argmax(height, 1)[:, None], axis=1)[..., None]
 
-    ``has_pilot`` [users, S, N] must be true somewhere. The phase is linear between pilot symbols.
-    """
 
-    def __init__(self, has_pilot: np.ndarray) -> None:
-        users, symbols, carriers = has_pilot.shape
-        own = [np.flatnonzero(mask.any(axis=1)) for mask in has_pilot]
-        most = max(map(len, own))
-        # A user with fewer pilot symbols repeats its last, which then shows no turn.
-        rows = [np.pad(r if len(r) else [0], (0, most - max(len(r), 1)), "edge") for r in own]
-        self._rows = (np.array(rows) + symbols * np.arange(users)[:, None]).ravel()
-        self._ramps = np.array([_ramps(r, symbols) for r in rows], np.float32)
-        counts = has_pilot.reshape(-1, carriers)[self._rows].reshape(users, -1)
-        self._counts = counts.sum(axis=1, keepdims=True).clip(1).astype(np.float32)
+def first_phase(xp: Namespace, seen: Observation, rows: np.ndarray, axes: int) -> Array:
+    """[U, S, N], from the pilots of the OFDM symbols ``rows``, which control so many ``axes``."""
+    assert seen.pilots is not None
+    symbols, carriers = seen.y[0].shape[1:]
 
-        basis = cosines(carriers, FREQUENCY_MODES)
-        spacing = carriers / has_pilot.sum(axis=2).max()
-        pulsation = np.pi * np.arange(basis.shape[1]) / carriers
-        windows = [np.exp(-((pulsation * spacing * w) ** 2) / 2) for w in WINDOWS]
-        gains = np.array([pulsation == 0, *windows])[:, None, :]
-        self._tables = [np.asarray(t, np.float32) for t in (basis, gains, gains @ basis.T**2)]
-        # After no phase: for each window, one phase for all pilot symbols, then one for each.
-        varying = np.array([0, 0, 1, 1, 1, 1])
-        self._handicaps = np.array([0, *(FOR_ANY + FOR_VARYING * varying)], np.float32)
+    def on_rows(values: Array) -> Array:
+        return xp.take(values, xp.asarray(rows, values), axis=1) if values.shape[1] > 1 else values
 
-    def __call__(self, xp: Namespace, inputs: list[Array]) -> list[Array]:
-        """The phase of each element, from a grid [B, users, S, N] of y p*, for the pilots p."""
-        (turned,) = inputs
-        users, symbols, carriers = turned.shape[1:]
-        basis, gains, diagonal = [xp.asarray(table, turned) for table in self._tables]
-        rows = xp.take(
-            xp.reshape(turned, (-1, users * symbols, carriers)),
-            xp.asarray(self._rows, turned),
-            axis=1,
-        )
-        rows = xp.reshape(rows, (-1, users, 1, len(self._rows) // users, carriers))
-        size = xp.max(xp.abs(rows), axis=(3, 4), keepdims=True)
-        size = xp.where(size > 0, size, 1.0)
-        re, im = [xp.astype(part / size, xp.float32) for part in (xp.real(rows), xp.imag(rows))]
+    def phasor(angle: Array) -> Array:
+        return xp.complex(xp.cos(angle), xp.sin(angle))
 
-        def candidates(part: Array, nothing: float) -> tuple[Array, Array]:
-            """[B, users, candidate, P, N], with each pilot's own share and without."""
-            smooth = ((part @ basis) * gains) @ xp.matrix_transpose(basis)
-            pooled = xp.sum(smooth, axis=3, keepdims=True) + xp.zeros_like(smooth)
-            both = xp.reshape(xp.stack([pooled, smooth], 3), (-1, users, 6, *part.shape[3:]))
-            own = xp.reshape(xp.stack([diagonal, diagonal], 1), (6, 1, carriers)) * part
-            first = xp.zeros_like(part) + nothing
-            return xp.concat([first, both], axis=2), xp.concat([first, both - own], axis=2)
+    def angle_of(values: Array) -> Array:
+        return xp.atan2(xp.imag(values), xp.real(values))
 
-        (all_re, cos), (all_im, sin) = candidates(re, 1.0), candidates(im, 0.0)
-        norm = xp.sqrt(cos * cos + sin * sin + 1e-12)
-        along = xp.sum((re * cos + im * sin) / norm, axis=(3, 4))
-        counts = xp.asarray(self._counts, re)
-        across = xp.sum(((im * cos - re * sin) / norm) ** 2, axis=(3, 4)) / counts
-        # Von Mises: the concentration is the amplitude over the variance across it.
-        best = xp.max(along, axis=2, keepdims=True)
-        scatter = xp.max(xp.where(along >= best, across, 0.0), axis=2, keepdims=True)
-        concentration = xp.clip(best, 0.0, None) / counts / xp.clip(scatter, 1e-5, None)
-        evidence = (along - best) * concentration - xp.asarray(self._handicaps, re)
-        chosen = xp.arange(len(self._handicaps), re) == xp.argmax(evidence, 2)[..., None]
-        chosen = xp.astype(chosen, xp.float32)[..., None, None]
-        re, im = xp.sum(chosen * all_re, axis=2), xp.sum(chosen * all_im, axis=2)
+    def total(values: Array) -> Array:
+        return xp.sum(values, axis=(-2, -1), keepdims=True)
 
-        phase = xp.atan2(im[:, :, :1], re[:, :, :1])
-        if re.shape[2] == 1:
-            return [
-                xp.astype(phase, xp.float64) + xp.zeros_like(xp.astype(xp.real(turned), xp.float64))
-            ]
-        turns = xp.atan2(
-            im[:, :, 1:] * re[:, :, :-1] - re[:, :, 1:] * im[:, :, :-1],
-            re[:, :, 1:] * re[:, :, :-1] + im[:, :, 1:] * im[:, :, :-1],
-        )
-        return [xp.astype(phase + xp.asarray(self._ramps, re) @ turns, xp.float64)]
+    y, pilots = [(on_rows(re), on_rows(im)) for re, im in (seen.y, seen.pilots)]
+    seen = seen._replace(whitener=seen.whitener and seen.whitener.map(on_rows))
+    expected = seen.whitener.inverse().apply(*pilots) if seen.whitener else pilots
+    turned = xp.complex(*y) * xp.conj(xp.complex(*expected))
+
+    bins = max(256, 4 << (carriers - 1).bit_length())
+    padded = xp.concat([turned, *[xp.zeros_like(turned)] * (bins // carriers)], axis=2)[..., :bins]
+    n, t = [xp.astype(xp.arange(size, y[0]), xp.float32) for size in (carriers, symbols)]
+    delay = _peak(xp, xp.sum(xp.abs(xp.fft(padded)) ** 2, axis=1)) * n
+    bins = max(256, 4 * symbols)
+    transform = np.exp(-2j * np.pi * np.outer(rows, np.arange(bins)) / bins).astype(np.complex64)
+    nearest = xp.asarray(np.abs(np.arange(symbols)[:, None] - rows).argmin(axis=1), n)
+
+    # Without and with a delay: one phase, one that grows evenly in time, and one for each symbol.
+    candidates, sizes = [(0 * delay, 0 * delay[..., :1] * t[:, None])], [0]
+    for over_frequency, size in ((0 * delay, 1), (delay, 2)):
+        sums = xp.sum(turned * phasor(-over_frequency), axis=2, keepdims=True)
+        offset = _peak(xp, xp.abs(sums[..., 0] @ xp.asarray(transform, n)) ** 2) * t[:, None]
+        left = sums * phasor(-on_rows(offset))
+        each = xp.take(angle_of(left), nearest, axis=1)
+        in_time = 0 * offset + angle_of(total(sums)), offset + angle_of(total(left)), offset + each
+        candidates += [(over_frequency, over_time) for over_time in in_time]
+        sizes += [size, size + 1, size + max(len(rows) - 1, 1)]
+    over_frequency, over_time = [xp.stack(part, axis=0) for part in zip(*candidates, strict=True)]
+
+    # Each is judged after the whitener, which magnifies both a turned signal and turned jamming.
+    angle = over_frequency + xp.stack([on_rows(part) for _, part in candidates], axis=0)
+    z = seen.whitened(rotation(xp, -angle).apply(*y))[:axes]
+    energy = pilots[0] ** 2 + pilots[1] ** 2
+    match = xp.clip(total(sum([a * b for a, b in zip(z, pilots, strict=False)])), 0.0, None)
+    is_pilot = xp.astype(energy > 0, xp.float32)
+    power = total(sum([part * part for part in z]) * is_pilot)
+    log_error = xp.log(
+        xp.clip(power - match**2 / (total(energy) + TINY), 0.0, None) + 1e-6 * power + TINY
+    )
+    size = xp.reshape(xp.asarray(np.array(sizes, np.float32), n), (-1, 1, 1, 1))
+    freedom = xp.clip(axes * total(is_pilot) - size - 1, 0.0, None)
+    evidence = freedom / 2 * (log_error[:1] - log_error) - AGAINST * (
+        size + 2 * xp.clip(size, None, 1.0)
+    )
+    is_best = xp.reshape(xp.arange(len(sizes), n), (-1, 1, 1, 1)) == xp.argmax(evidence, 0)
+    chosen = xp.astype(is_best, xp.float32)
+    return xp.sum(chosen * over_frequency, axis=0) + xp.sum(chosen * over_time, axis=0)
