@@ -18,7 +18,7 @@ from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
 from ...modulation.geometry import Geometry
 from ...receiving.blind.components import Components, of_axis, of_plane
-from ...receiving.blind.likelihood import LARGEST_LLR, SPREAD, Vector, edge_prior
+from ...receiving.blind.likelihood import LARGEST_LLR, SPREAD, TINY, Vector
 
 
 class Overshoot(NamedTuple):
@@ -37,6 +37,11 @@ class Posterior(NamedTuple):
     of_share: Array = None  #: the score of the log-odds of p
 
 
+def _log_prior(xp: Namespace, c: Components, share: Array) -> Array:
+    """Each edge overshoots by itself, with the chance ``share``."""
+    return c.passed * xp.log(share + TINY) + c.met * xp.log(1 - share)
+
+
 def moments(xp: Namespace, c: Components, overshoot: Overshoot | None) -> tuple:
     """The mean, the covariance (None if 0) and the log prior of s + o in each component."""
     if overshoot is None:
@@ -46,7 +51,7 @@ def moments(xp: Namespace, c: Components, overshoot: Overshoot | None) -> tuple:
     xx, yy = c.first_x**2 + c.second_x**2, c.first_y**2 + c.second_y**2
     centre = c.x + mean * (c.first_x + c.second_x), c.y + mean * (c.first_y + c.second_y)
     spread = Matrix2(xx, xy, xy, yy).scaled((SPREAD * mean) ** 2)
-    return centre, spread, edge_prior(xp, c, share)
+    return centre, spread, _log_prior(xp, c, share)
 
 
 def softmax(xp: Namespace, logits: Array) -> tuple[Array, Array]:
@@ -127,7 +132,7 @@ class Axes:
             if overshoot is not None and len(axis.x) > 1:
                 residual = residual - overshoot.mean * c.first_x
                 variance = variance + (SPREAD * overshoot.mean) ** 2 * c.passed
-                log_prior = edge_prior(xp, c, overshoot.share)
+                log_prior = _log_prior(xp, c, overshoot.share)
             precision = 1 / variance
             slope = residual * precision
             yield log_prior + xp.log(precision) / 2 - 0.5 * residual * slope, precision, slope, c
