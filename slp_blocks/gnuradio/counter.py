@@ -1,14 +1,15 @@
 """Bit errors."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
 from ..backends import Array
 from ..checks.arguments import count
-from ..modulation.constellations import constellation as find_constellation
 from .base import port
+from .bits import ItemBits
 from .lifetime import GraphOwned
 
 
@@ -20,8 +21,9 @@ class ErrorCounter(GraphOwned):
 
     Parameters
     ----------
-    constellation : str
-        A name such as ``"qpsk"``. See :func:`slp_blocks.constellation`.
+    constellation : str, complex array [2^m], Constellation, or a list of K
+        A name such as ``"qpsk"``, or points. See :func:`slp_blocks.constellation`. With a list,
+        each user has its own, and an item holds the sum of their bits per symbol.
     users : int
         The number of users, K.
     block_length : int
@@ -49,13 +51,13 @@ class ErrorCounter(GraphOwned):
 
     def __init__(
         self,
-        constellation: str,
+        constellation: Any,
         users: int,
         block_length: int = 200,
         window: int | None = None,
         report: bool = False,
     ) -> None:
-        width = count("users", users) * find_constellation(constellation).bits_per_symbol
+        width = ItemBits(constellation, users).width
         length = count("block_length", block_length)
         super().__init__("error_counter", port(np.uint8, "users", width) * 2, [np.float32])
         self.set_relative_rate(1, length)

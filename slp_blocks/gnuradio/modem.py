@@ -1,12 +1,13 @@
 """Mapper, equaliser and demapper. Bits are one per byte, user after user within an item."""
 
+from typing import Any
+
 import numpy as np
 
 from ..backends import Array
-from ..checks.arguments import count
-from ..modulation.constellations import constellation as find_constellation
 from ..receiving.equalizer import equalize
 from .base import QUEUE_ITEMS, Block, port
+from .bits import ItemBits
 from .following import FollowingBlock, per_item
 from .state import RX, State
 
@@ -16,8 +17,9 @@ class Mapper(Block):
 
     Parameters
     ----------
-    constellation : str
-        A name such as ``"qpsk"``. See :func:`slp_blocks.constellation`.
+    constellation : str, complex array [2^m], Constellation, or a list of K
+        A name such as ``"qpsk"``, or points. See :func:`slp_blocks.constellation`. With a list,
+        each user has its own, and an item holds the sum of their bits per symbol.
     users : int
         The number of users, K.
 
@@ -38,14 +40,15 @@ class Mapper(Block):
 
     buffer_items = QUEUE_ITEMS
 
-    def __init__(self, constellation: str, users: int) -> None:
-        points = find_constellation(constellation)
-        bits = port(np.uint8, "users", count("users", users) * points.bits_per_symbol)
+    def __init__(self, constellation: Any, users: int) -> None:
+        layout = ItemBits(constellation, users)
+        bits = port(np.uint8, "users", layout.width)
         super().__init__("mapper", bits, port(np.complex64, "users", users))
-        self._points = points
+        self._runs = layout.runs
 
     def process(self, items: Array, out: Array) -> None:
-        out[:] = self._points.map(items)
+        for points, users, bits in self._runs:
+            out[:, users] = points.map(items[:, bits])
 
 
 class Equalizer(FollowingBlock):
@@ -90,8 +93,9 @@ class Demapper(FollowingBlock):
 
     Parameters
     ----------
-    constellation : str
-        A name such as ``"qpsk"``. See :func:`slp_blocks.constellation`.
+    constellation : str, complex array [2^m], Constellation, or a list of K
+        A name such as ``"qpsk"``, or points. See :func:`slp_blocks.constellation`. With a list,
+        each user has its own, and an item holds the sum of their bits per symbol.
     users : int
         The number of users, K.
     soft : bool
@@ -112,12 +116,11 @@ class Demapper(FollowingBlock):
     [0, 1]
     """
 
-    def __init__(self, constellation: str, users: int, soft: bool = False) -> None:
-        points = find_constellation(constellation)
-        width = count("users", users) * points.bits_per_symbol
-        outputs = port(np.float32 if soft else np.uint8, "users", width)
+    def __init__(self, constellation: Any, users: int, soft: bool = False) -> None:
+        layout = ItemBits(constellation, users)
+        outputs = port(np.float32 if soft else np.uint8, "users", layout.width)
         super().__init__("demapper", port(np.complex64, "users", users), outputs)
-        self._points, self._soft = points, soft
+        self._runs, self._soft = layout.runs, soft
         self.follow(RX, {"no_eff": (users,)}, "no_eff")
         if not soft:  # Bits need no tag.
             self._state.set(no_eff=np.ones(users))
@@ -126,10 +129,13 @@ class Demapper(FollowingBlock):
         if any(state["no_eff"].ndim > 1 for state in states):
             states = [{"no_eff": _covariance(state["no_eff"])} for state in states]
         elif not self._soft:
-            out[:] = self._points.decide(items)
+            for points, users, bits in self._runs:
+                out[:, bits] = points.decide(items[:, users])
             return
-        llr = self._points.llr(items, per_item(starts, states, "no_eff", len(items)))
-        out[:] = llr if self._soft else llr > 0
+        no_eff = per_item(starts, states, "no_eff", len(items))
+        for points, users, bits in self._runs:
+            llr = points.llr(items[:, users], no_eff[:, users])
+            out[:, bits] = llr if self._soft else llr > 0
 
 
 def _covariance(no_eff: Array) -> Array:

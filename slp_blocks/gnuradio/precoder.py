@@ -8,6 +8,7 @@ from ..backends import Array
 from ..checks.arguments import count
 from ..precoding.precoder import precoder
 from .base import QUEUE_ITEMS, affordable, port
+from .bits import each_users
 from .blockwise import BlockwiseBlock, Solved
 from .state import CSI, State, precoder_shapes
 
@@ -25,8 +26,8 @@ class Precoder(BlockwiseBlock):
     ----------
     design : str
         One of :func:`slp_blocks.designs`, such as ``"pw-slp"``, ``"pw-blp"`` or ``"rzf"``.
-    constellation : str or Constellation
-        The users' constellation, such as ``"qpsk"``.
+    constellation : str, complex array [2^m], Constellation, or a list of K
+        The users' constellation, as a name such as ``"qpsk"`` or as points, or one for each user.
     users : int
         The number of users, K.
     antennas : int
@@ -84,7 +85,7 @@ class Precoder(BlockwiseBlock):
     def __init__(
         self,
         design: str,
-        constellation: str,
+        constellation: Any,
         users: int,
         antennas: int,
         block_length: int = 200,
@@ -104,7 +105,7 @@ class Precoder(BlockwiseBlock):
     ) -> None:
         arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
         arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
-        core = precoder(design, constellation, **arguments)
+        core = precoder(design, each_users(constellation, users), **arguments)
         length = count("block_length", block_length)
         inputs = port(np.complex64, "users", users)
         outputs = port(np.complex64, "antennas", antennas)

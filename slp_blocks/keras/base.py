@@ -10,7 +10,7 @@ import numpy as np
 from ..backends import Array
 from ..checks.arguments import complex_array
 from ..checks.variables import refuse_variable
-from . import rebuilding, variables
+from . import points, rebuilding, variables
 from .framework import ON_TORCH, keras, xp
 
 #: The key under which a config describes the settings that are variables.
@@ -122,7 +122,8 @@ class Layer(keras.layers.Layer):
 
     def get_config(self) -> dict[str, Any]:
         config = {"name": self.name, "trainable": self.trainable, "dtype": self._real}
-        config |= {name: self._stored(value) for name, value in self._settings.items()}
+        for name, value in self._settings.items():
+            config[name] = points.stored(value) if name == "constellation" else self._stored(value)
         # What is frozen only with the layer must thaw with it.
         frozen = [] if self.trainable else [id(v) for v in self._trainable_variables]
         described = {

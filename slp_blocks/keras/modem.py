@@ -5,22 +5,23 @@ from typing import Any
 from ..backends import Array
 from ..checks.errors import choose
 from ..checks.variables import refuse_variable
-from ..modulation.constellations import constellation as find_constellation
-from ..modulation.llr import METHODS
+from ..modulation.llr import METHODS, llrs
 from .base import Layer
 from .framework import keras, register, xp
+from .points import Points
 
 
 @register
 class Mapper(Layer):
-    """Maps bits to Gray-labelled symbols of unit mean power.
+    """Maps bits to symbols. The named constellations are Gray-labelled and have unit mean power.
 
     Call it with ``bits`` [..., n * bits_per_symbol], each 0 or 1, most significant first.
 
     Parameters
     ----------
-    constellation : str or Constellation
-        A name such as ``"qpsk"``. See :func:`slp_blocks.constellation`.
+    constellation : str, complex array [2^m], or Constellation
+        A name such as ``"qpsk"``, or points. See :func:`slp_blocks.constellation`. A Sionna
+        ``Constellation`` is read at each call, and is saved with the points that it has then.
     **kwargs
         Keras's ``name``, ``dtype`` and ``trainable``.
 
@@ -39,9 +40,9 @@ class Mapper(Layer):
     [1.0, -1.0]
     """
 
-    def __init__(self, constellation: str, **kwargs: Any) -> None:
-        points = find_constellation(constellation)
-        super().__init__({"constellation": points.name}, **kwargs)
+    def __init__(self, constellation: Any, **kwargs: Any) -> None:
+        points = Points(constellation)
+        super().__init__({"constellation": points.given}, **kwargs)
         self._points = points
 
     def call(self, bits: Array) -> Array:
@@ -62,8 +63,9 @@ class Demapper(Layer):
 
     Parameters
     ----------
-    constellation : str or Constellation
-        A name such as ``"qpsk"``. See :func:`slp_blocks.constellation`.
+    constellation : str, complex array [2^m], or Constellation
+        A name such as ``"qpsk"``, or points. See :func:`slp_blocks.constellation`. A Sionna
+        ``Constellation`` is read at each call, and is saved with the points that it has then.
     method : {"app", "maxlog"}
         Whether to sum over the points, or to keep only the likeliest for each value of a bit.
     hard_out : bool
@@ -88,17 +90,18 @@ class Demapper(Layer):
     """
 
     def __init__(
-        self, constellation: str, method: str = "app", hard_out: bool = False, **kwargs: Any
+        self, constellation: Any, method: str = "app", hard_out: bool = False, **kwargs: Any
     ) -> None:
-        points = find_constellation(constellation)
+        points = Points(constellation)
         method = choose("method", method, METHODS)
         refuse_variable("hard_out", hard_out, "Give True or False.")
-        settings = {"constellation": points.name, "method": method, "hard_out": hard_out}
+        settings = {"constellation": points.given, "method": method, "hard_out": hard_out}
         super().__init__(settings, **kwargs)
         self._points = points
 
     def call(self, y: Array, no_eff: Array) -> Array:
-        llr = self._points.llr(self._signal("y", y), no_eff, self._settings["method"])
+        y = self._signal("y", y)
+        llr = llrs(xp, self._points.now(y), y, no_eff, self._settings["method"])
         return xp.astype(llr > 0, llr.dtype) if self._settings["hard_out"] else llr
 
     def compute_output_spec(self, y: Any, no_eff: Any) -> Any:

@@ -6,13 +6,13 @@ from ..backends import Array
 from ..catalog.registry import find
 from ..checks.errors import letters
 from ..checks.variables import is_tensor
-from ..modulation.constellations import Constellation
 from ..precoding.configured import ConfiguredDesign
 from ..precoding.inputs import Inputs
 from ..precoding.problem import Precoded
 from ..precoding.settings import FOLLOWED
 from .base import Layer, broadcast, shape_of
 from .framework import ON_TORCH, in_symbolic_scope, keras, register, xp
+from .points import refuse_bare_variable
 
 
 @register
@@ -33,8 +33,10 @@ class Precoder(Layer):
     ----------
     design : str
         One of :func:`slp_blocks.designs`, such as ``"pw-slp"``, ``"pw-blp"`` or ``"rzf"``.
-    constellation : str or Constellation
-        The users' constellation, such as ``"qpsk"``.
+    constellation : str, complex array [2^m], Constellation, or a list of K
+        The users' constellation, as a name such as ``"qpsk"`` or as points, or one for each user.
+        A linear design reads a Sionna ``Constellation`` at each call, so it follows a trained one.
+        A symbol-level design refuses points that change. A model is saved with its present points.
     power : float, optional
         The transmit power, summed over the antennas. It is linear, not in dB.
     margin : float, [K] or [K, 2], optional
@@ -74,7 +76,7 @@ class Precoder(Layer):
     def __init__(
         self,
         design: str,
-        constellation: str | Constellation,
+        constellation: Any,
         *,
         power: Array | None = None,
         margin: Array | None = None,
@@ -88,8 +90,9 @@ class Precoder(Layer):
         kwargs = {k: arguments.pop(k) for k in ("name", "dtype", "trainable") if k in arguments}
         arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
         arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
+        refuse_bare_variable(constellation)
         core = ConfiguredDesign(design, constellation, **arguments)
-        names = {"design": core.design.name, "constellation": core.constellation.name}
+        names = {"design": core.design.name, "constellation": core.symbols.given}
         super().__init__({**names, **core.arguments}, **kwargs)
         self._configured = ConfiguredDesign(**self._settings) if self._followed else core
         self._plug_in = core.design.function is not None

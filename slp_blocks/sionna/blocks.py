@@ -13,13 +13,13 @@ from ..receiving.equalizer import equalize
 from .framework import as_written, phy, xp
 
 
-def constellation(name: str, precision: str | None = None, **kwargs: Any) -> Any:
+def constellation(name: Any, precision: str | None = None, **kwargs: Any) -> Any:
     """Makes a Sionna ``Constellation`` of one of ours, for Sionna's mapper and demapper.
 
     Parameters
     ----------
-    name : str
-        A name such as ``"8psk"``. See :func:`slp_blocks.constellation`.
+    name : str, complex array [2^m], or Constellation
+        A name such as ``"8psk"``, or points. See :func:`slp_blocks.constellation`.
     precision : {"single", "double"}, optional
         By default, Sionna's ``config.precision``.
     **kwargs
@@ -94,8 +94,10 @@ class Precoder(DesignBlock):
     ----------
     design : str
         One of :func:`slp_blocks.designs`, such as ``"pw-slp"``, ``"pw-blp"`` or ``"rzf"``.
-    constellation : str or Constellation
-        The users' constellation, such as ``"qpsk"``.
+    constellation : str, complex array [2^m], Constellation, or a list of K
+        The users' constellation, as a name such as ``"qpsk"`` or as points, or one for each user.
+        A linear design reads a Sionna ``Constellation`` at each call, so it follows a trained one.
+        A symbol-level design refuses points that change.
     power : float, optional
         The transmit power, summed over the antennas. It is linear, not in dB.
     margin : float, [K] or [K, 2], optional

@@ -33,9 +33,9 @@ class Demapper(Block):
         Sionna's constellation of that type. It is not needed with ``constellation``.
     num_bits_per_symbol : int, optional
         The size of the constellation of that type.
-    constellation : sionna.phy.mapping.Constellation or str, optional
-        The points, or a name such as ``"8psk"``. They are read at each call, centred and
-        normalised as for Sionna's mapper, so a trained constellation is followed.
+    constellation : sionna.phy.mapping.Constellation, str or complex array [2^m], optional
+        The points, or a name such as ``"8psk"``. A ``Constellation`` is read at each call, centred
+        and normalised as for Sionna's mapper, so a trained one is followed.
     hard_out : bool
         Whether to return bits in place of LLRs.
     precision : {"single", "double"}, optional

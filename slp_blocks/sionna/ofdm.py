@@ -36,8 +36,10 @@ class OFDMPrecoder(DesignBlock):
         Which transmitter serves which receiver. Each receive antenna gets one stream.
     design : str
         One of :func:`slp_blocks.designs`, such as ``"pw-slp"``, ``"pw-blp"`` or ``"rzf"``.
-    constellation : str or Constellation
-        The users' constellation, such as ``"qpsk"``.
+    constellation : str, complex array [2^m], Constellation, or a list of K
+        The users' constellation, as a name such as ``"qpsk"`` or as points, or one for each stream.
+        A linear design reads a Sionna ``Constellation`` at each call, so it follows a trained one.
+        A symbol-level design refuses points that change.
     power : float, optional
         The transmit power, summed over the antennas. It is linear, and is the mean over a grid's
         effective subcarriers, pilots included.
