@@ -3,6 +3,7 @@
 Arrays are [U, H, ...], for U users and H starts.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,9 @@ TRIAL_ROUNDS, TRIAL_SAMPLES, ROUNDS = 2, 128, 3
 LOADS = (0.25, 1.0)
 #: Akaike's penalty: one nat for each parameter that EM has beyond the search's, as a rule three.
 PENALTY = 3.0
+#: A few overshoots lie far beyond any Gaussian, and would be taken for noise. So one sample in 100
+#: may lie anywhere within ten times the samples' spread, which is this density.
+STRAY = 0.01 / 10**2
 
 
 class Parameters(NamedTuple):
@@ -66,6 +70,7 @@ class BlockFit:
         self._samples, self._reported, self._jammed = samples, reported, jammed
         self._patterns = patterns(xp, gain, geometry, c, jammed)
         self._same_point = xp.astype(c.label[:, None] == c.label, samples.dtype)
+        self._stray = math.log(STRAY * geometry.order) if traits.overshoots else None
         sums = xp.sum(samples, axis=-1)
         self._count = sums[..., :1]
         self._seen = Matrix2(*[sums[..., i, None] / self._count for i in (3, 4, 4, 5)])
@@ -96,7 +101,7 @@ class BlockFit:
         found, score = self._climb(found, samples, ROUNDS)
 
         # The search has priors and fewer parameters, so it is kept as far as it explains as much.
-        rival = self._mixture(plain).expect(samples)[0]
+        rival = self._mixture(plain).expect(samples, self._stray)[0]
         odds = xp.exp(xp.clip(rival + PENALTY - score, -50.0, 50.0))
         return Parameters(
             *[(new + odds * old) / (1 + odds) for old, new in zip(plain, found, strict=True)]
@@ -179,7 +184,7 @@ class BlockFit:
     def _round(self, old: Parameters, samples: Array) -> tuple[Parameters, Array]:
         xp, c, reported = self.xp, self._c, self._reported
         gaussians = self._mixture(old)
-        log_likelihood, moments = gaussians.expect(samples)
+        log_likelihood, moments = gaussians.expect(samples, self._stray)
 
         # Each amplitude by weighted least squares. The old value counts as an estimate good to a
         # half, which holds it where all samples overshoot. A negative one would swap the labels.

@@ -17,8 +17,9 @@ from .search import Estimate, search
 
 #: The least noise over the samples' power that the likelihood's quadratic forms still resolve.
 RESOLVED = 1e-11
-#: How many pairs of a sample and a component are worked on at once, so that they stay in the cache.
-AT_ONCE = 2**19
+#: How many numbers are worked on at once, so that they stay in the cache, and about how many
+#: hypotheses the search weighs for each user.
+AT_ONCE, HYPOTHESES = 2**19, 2**12
 
 
 class Learner:
@@ -35,17 +36,19 @@ class Learner:
 
     def circular(self, xp: Namespace, inputs: Sequence[Array]) -> list[Array]:
         """The gain and the complex noise variance [U, 1] for a demapper that takes A for a I."""
-        estimate = self._search(xp, inputs)
+        estimate = Estimate(*_in_pieces(xp, self._search, inputs, HYPOTHESES))
         if self._gain is not Gain.BY_AXIS:
             distance = geometry(self._constellation).distance
             return [estimate.amplitude / distance, 2 * estimate.variance]
-        unit, first, second, xx, _, yy = self._in_pieces(xp, self._fit, [*inputs, *estimate])[:6]
+        found = _in_pieces(xp, self._fit, [*inputs, *estimate], self._pairs(inputs[0]))
+        unit, first, second, xx, _, yy = found[:6]
         # The two axes' difference in gain disturbs such a demapper as noise would.
         return [unit * (first + second) / 2, unit**2 * (xx + yy + (first - second) ** 2 / 4)]
 
-    def model(self, xp: Namespace, inputs: Sequence[Array]) -> list[Array]:
+    def model(self, xp: Namespace, inputs: Sequence[Array]) -> Sequence[Array]:
         """The samples' unit, the ``Parameters`` in that unit, and the points A s [U, C]."""
-        return self._in_pieces(xp, self._fit, [*inputs, *self._search(xp, inputs)])
+        estimate = _in_pieces(xp, self._search, inputs, HYPOTHESES)
+        return _in_pieces(xp, self._fit, [*inputs, *estimate], self._pairs(inputs[0]))
 
     def llr(self, xp: Namespace, z: Array, model: Sequence[Array]) -> Array:
         """[U, T, bits] under the ``model``, with gradients for ``z``."""
@@ -59,7 +62,7 @@ class Learner:
             gaussians = Mixture(xp, c, (x, y), noise, overshoot, weights)
             return [gaussians.llr(powers(xp, re, im), self._constellation.bits_per_symbol)]
 
-        return self._in_pieces(xp, piece, [z, *model])[0]
+        return _in_pieces(xp, piece, [z, *model], self._pairs(z))[0]
 
     def _search(self, xp: Namespace, inputs: Sequence[Array]) -> Estimate:
         shape, reported = geometry(self._constellation), Matrix2(*inputs[1:5])
@@ -90,19 +93,22 @@ class Learner:
         found = fit(estimate)
         return [values[:, 0] for values in (unit, *found, *fit.points(found))]
 
-    def _in_pieces(
-        self, xp: Namespace, function: Callable[..., list[Array]], inputs: Sequence[Array]
-    ) -> list[Array]:
-        """``function`` on a few users at a time, where Python runs it. A compiler gets them all."""
-        if not xp.is_eager():
-            return function(xp, inputs)
-        users, length = inputs[0].shape
-        budget = (
-            AT_ONCE if xp is host else 32 * AT_ONCE
-        )  # A framework's operations cost more to call.
-        step = max(1, budget // (length * len(self.components.x)))
-        pieces = [
-            function(xp, [values[start : start + step] for values in inputs])
-            for start in range(0, max(users, 1), step)
-        ]
-        return [xp.concat(parts, axis=0) for parts in zip(*pieces, strict=True)]
+    def _pairs(self, z: Array) -> int:
+        """Of a sample and a component, for one user. A graph may not know the length yet."""
+        return (z.shape[1] or 1) * len(self.components.x)
+
+
+def _in_pieces(
+    xp: Namespace, function: Callable[..., Sequence[Array]], inputs: Sequence[Array], size: int
+) -> Sequence[Array]:
+    """``function``, which takes ``size`` numbers per user, on a few users at a time.
+
+    That bounds the memory where Python runs it. A compiler gets all users at once.
+    """
+    if not xp.is_eager():
+        return function(xp, inputs)
+    # A framework's operations cost more to call than NumPy's.
+    step = max(1, (AT_ONCE if xp is host else 32 * AT_ONCE) // size)
+    starts = range(0, max(inputs[0].shape[0], 1), step)
+    pieces = [function(xp, [values[at : at + step] for values in inputs]) for at in starts]
+    return [xp.concat(parts, axis=0) for parts in zip(*pieces, strict=True)]

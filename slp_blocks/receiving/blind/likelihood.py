@@ -69,11 +69,16 @@ class Mixture:
         weights = [constant, x, y, -precision.xx / 2, -precision.xy, -precision.yy / 2]
         return self.xp.stack(weights, axis=-1) @ samples
 
-    def expect(self, samples: Array) -> tuple[Array, "Moments"]:
-        """The E step: the log-likelihood [..., 1], and the samples' moments in each component."""
+    def expect(self, samples: Array, stray: float | None = None) -> tuple[Array, "Moments"]:
+        """The E step: the log-likelihood [..., 1], and the samples' moments in each component.
+
+        A sample whose log-density is below ``stray`` belongs to no component, and teaches nothing.
+        """
         xp = self.xp
-        densities, peak = _relative(xp, self.log_densities(samples))
+        densities, peak = _relative(xp, self.log_densities(samples), stray)
         sums = xp.sum(densities, axis=-2, keepdims=True)
+        if stray is not None:
+            sums = sums + xp.exp(xp.astype(xp.clip(stray - peak, -LARGEST_LLR, None), sums.dtype))
         moments = samples @ xp.matrix_transpose(xp.astype(densities / sums, samples.dtype))
         log_likelihood = xp.sum(peak + xp.astype(xp.log(sums), peak.dtype), axis=-1)
         return log_likelihood, Moments(self, *[moments[..., i, :] for i in range(6)])
@@ -100,9 +105,10 @@ class Mixture:
         return xp.log(densities @ ones) - xp.log(densities @ (1 - ones))
 
 
-def _relative(xp: Namespace, logits: Array) -> tuple[Array, Array]:
+def _relative(xp: Namespace, logits: Array, least: float | None = None) -> tuple[Array, Array]:
     """exp(``logits`` - peak) in single precision, and each sample's peak [..., 1, T]."""
     peak = xp.stop_gradient(xp.max(logits, axis=-2, keepdims=True))
+    peak = peak if least is None else xp.clip(peak, least, None)
     return xp.exp(xp.clip(xp.astype(logits - peak, xp.float32), -LARGEST_LLR, None)), peak
 
 

@@ -74,7 +74,9 @@ class Prior(NamedTuple):
         mean = mean * amplitude**2 / (1 + amplitude**2) + TINY
         # An exponential law whose own mean is uncertain: the Lomax law with that mean.
         above = [(1 + np.maximum(edge - 1, 0) / (2 * mean)) ** -3 for edge in (low, high)]
-        return above[0] - above[1] + SURPRISE * (low > 1)
+        # Much overshoot looks Gaussian, and is far likelier than noise that hides the points.
+        hides = traits.overshoots and traits.power_rule is not PowerRule.UNKNOWN
+        return above[0] - above[1] + (low > 1) * SURPRISE ** (1 + 2 * hides * (amplitude < 2))
 
     def gain_for_demapper(self, shape: Shape, ratio: Array) -> Array:
         """The factor on a. It fades as a / σ = ``ratio`` grows and the levels stand out."""
