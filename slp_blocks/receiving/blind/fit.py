@@ -205,6 +205,8 @@ class BlockFit:
             variance = precision.transform(added).trace() / precision.times(precision).trace()
             new = new.with_noise(reported.shifted(xp.clip(variance, 0.0, None)))
         else:
+            if self._traits.overshoots:  # Other users' symbols drive both overshoot and Im z.
+                noise = noise._replace(xy=reported.xy, yx=reported.xy)
             new = new.with_noise(at_least(xp, noise, reported))
         if not self._traits.overshoots:
             return new, log_likelihood
