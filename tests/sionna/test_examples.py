@@ -46,7 +46,8 @@ def readme(page):
 
 def from_sionna(page):
     lost = {label: bler.sum() for label, bler in page["blers"].items()}
-    assert lost["quiet-blp"] < lost["pw-blp"] < lost["rzf"] < lost["Sionna's RZF link"] < 3
+    assert lost["quiet-blp"] < lost["pw-blp"] < lost["rzf"] < lost["Sionna's RZF link"]
+    assert max(bler[-1] for bler in page["blers"].values()) < 0.1
     assert lost["pw-blp"] < lost["pw-slp"]
 
 
@@ -56,7 +57,7 @@ def ofdm_tutorial(page):
     assert impropriety == pytest.approx([10 / 11, 0], abs=0.15)
     assert np.mean(abs(combined) ** 2) == pytest.approx(1, abs=0.15)
     alone, with_mirror, pairs = page["curves"].values()
-    assert pairs[3] < with_mirror[8] < alone[8]
+    assert pairs[4] < with_mirror[8] < alone[8]
     assert page["by_offset"][0.003] < 0.1 < page["by_offset"][0.03]
 
 
