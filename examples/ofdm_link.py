@@ -1,5 +1,6 @@
-"""A coded OFDM downlink in the time domain, under a real-valued jammer: RZF against mirror pairs.
+"""A coded OFDM downlink in the time domain, under a real-valued jammer: with and without mirror pairs.
 
+The baseline is naive-blp, the linear MMSE precoder that ignores the jammer.
 Each link sends one information bit per data element, and has the same power over the whole grid.
 Both have the same receiver, which demaps each subcarrier together with its mirror.
 """
@@ -60,10 +61,13 @@ def bler(design, modulation, power_db):
     return float(phy.utils.compute_bler(bits, decoder(receiver(y, NO, jam))))
 
 
-def compare(rzf_db=range(4, 16, 2), pairs_db=range(5), plot=Path("results/ofdm_link.png")):
+def compare(baseline_db=range(2, 14, 2), pairs_db=range(5), plot=Path("results/ofdm_link.png")):
     figure, curves = Figure(figsize=(5, 3.5), layout="constrained"), {}
     ax = figure.subplots()
-    for name, modulation, powers_db in (("rzf", "qpsk", rzf_db), ("quiet-blp", "4pam", pairs_db)):
+    for name, modulation, powers_db in (
+        ("naive-blp", "qpsk", baseline_db),
+        ("quiet-blp", "4pam", pairs_db),
+    ):
         curves[name] = [bler(name, modulation, power_db) for power_db in powers_db]
         for power_db, value in zip(powers_db, curves[name], strict=True):
             print(f"{name:<9} at {power_db:>2} dB: BLER {value:.3f}")

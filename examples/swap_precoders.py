@@ -18,7 +18,7 @@ h, h_jam = gaussian(BATCH, USERS, ANTENNAS), gaussian(BATCH, USERS)
 jam = slp.jammer_covariance(h_jam, power=10.0, q=q)
 noise = slp.jamming(h_jam, 10.0, q, LENGTH, rng) + np.sqrt(NO) * gaussian(BATCH, USERS, LENGTH)
 
-for design in ("rzf", "pw-blp", "msm", "naive-slp", "nc-slp", "pw-ci-mmse", "pw-slp"):
+for design in ("rzf", "naive-blp", "pw-blp", "msm", "naive-slp", "nc-slp", "pw-ci-mmse", "pw-slp"):
     # With a covariance for no_eff, the genie-aided users demap with their noise's true ellipse.
     out = slp.precoder(design, qpsk, power=500.0, no_eff="covariance")(qpsk.map(bits), h, NO, jam)
     llr = qpsk.llr(slp.equalize(h @ out.x + noise, out.rx), out.no_eff)

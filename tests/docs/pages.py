@@ -23,6 +23,8 @@ PAGES = [
     *sorted(ROOT.glob("docs/**/*.md")),
     *sorted(ROOT.glob("docs/*/*.ipynb")),
 ]
+#: Each point costs a second for each curve, and two show what the text claims.
+_SHORTER_SWEEP = "[-11.0, -8.0, -5.0, -2.0, 1.0, 4.0]", "[-5.0, 4.0]"
 _FENCE = re.compile(r'^( *)```(\S*)(?: title="(.+?)")?\n(.*?)^\1```$', re.MULTILINE | re.DOTALL)
 
 
@@ -97,6 +99,7 @@ def run(page):
         if title or language == "toml":
             Path(title or "block.toml").write_text(code, encoding="utf-8")
         if language == "python":
+            code = code.replace(*_SHORTER_SWEEP)
             exec(compile(code, f"{page.name}, block {number}", "exec"), names)
             pyplot.close("all")
         elif language == "toml":

@@ -26,13 +26,14 @@ def improper_jamming(page):
 def own_precoder(page):
     np.testing.assert_allclose(page["ours"].x, page["built_in"].x)
     np.testing.assert_allclose(page["ours"].no_eff, page["built_in"].no_eff)
-    assert page["needed"]["pw-blp"] < min(page["needed"]["slnr"], page["needed"]["rzf"])
+    slnr, rzf, naive, whitened = page["needed"].values()
+    assert whitened < naive < min(slnr, rzf)
     assert Path("results/slnr/outage.pdf").read_bytes().startswith(b"%PDF")
 
 
 def sweeps(page):
     needed = page["results"].needed(ber=1e-3)
-    assert 5 < needed["pw-blp"] < needed["rzf"] < 30
+    assert 5 < needed["pw-blp"] < needed["naive-blp"] < 40
 
 
 def receivers(page):

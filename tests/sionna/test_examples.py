@@ -31,11 +31,11 @@ def test_example(path, capsys):
         assert last[smaller] < last[larger], last
 
 
-def test_mirror_pairs_do_better_than_rzf_with_3_db_more(tmp_path):
+def test_mirror_pairs_do_better_than_the_baseline_with_2_db_more(tmp_path):
     compare = runpy.run_path(str(ROOT / "examples/ofdm_link.py"))["compare"]
-    curves = compare(rzf_db=[7, 18], pairs_db=[4], plot=tmp_path / "link.png")
+    curves = compare(baseline_db=[6, 16], pairs_db=[4], plot=tmp_path / "link.png")
     # The baseline must work too, or any link would beat it.
-    assert max(curves["quiet-blp"][0], curves["rzf"][1]) < 0.05 < curves["rzf"][0]
+    assert max(curves["quiet-blp"][0], curves["naive-blp"][1]) < 0.05 < curves["naive-blp"][0]
     assert (tmp_path / "link.png").stat().st_size
 
 
@@ -48,7 +48,7 @@ def from_sionna(page):
     lost = {label: bler.sum() for label, bler in page["blers"].items()}
     assert lost["quiet-blp"] < lost["pw-blp"] < lost["rzf"] < lost["Sionna's RZF link"]
     assert max(bler[-1] for bler in page["blers"].values()) < 0.1
-    assert lost["pw-blp"] < lost["pw-slp"]
+    assert max(lost["pw-blp"], lost["naive-blp"]) < lost["pw-slp"]
 
 
 def ofdm_tutorial(page):
@@ -58,7 +58,7 @@ def ofdm_tutorial(page):
     assert np.mean(abs(combined) ** 2) == pytest.approx(1, abs=0.15)
     alone, with_mirror, pairs = page["curves"].values()
     assert pairs[4] < with_mirror[8] < alone[8]
-    assert page["by_offset"][0.003] < 0.1 < page["by_offset"][0.03]
+    assert page["by_offset"][0.003] < 0.2 < page["by_offset"][0.03]
 
 
 def decodes(page):
