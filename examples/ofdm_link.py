@@ -1,4 +1,4 @@
-"""A coded OFDM downlink in the time domain, under a real-valued jammer: with and without mirror pairs.
+"""A coded OFDM downlink in the time domain under a real-valued jammer, with and without pairs.
 
 The baseline is naive-blp, the linear MMSE precoder that ignores the jammer.
 Each link sends one information bit per data element, and has the same power over the whole grid.
