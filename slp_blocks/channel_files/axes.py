@@ -5,7 +5,7 @@ from typing import Any
 from ..checks.errors import choose
 
 #: In the order in which a source arranges them. The draw axes become one.
-ROLES = ("draw", "user", "antenna", "subcarrier", "part")
+ROLES = ("draw", "user", "rx_antenna", "antenna", "subcarrier", "part")
 _MATRICES = ["draw", "user", "antenna"]
 
 
@@ -37,11 +37,12 @@ def roles(axes: Any, shape: tuple[int, ...], is_real: bool, from_matlab: bool) -
 
     all_named = len(named) == len(shape) or (from_matlab and len(named) > len(shape))
     one_matrix = named.count("user") == named.count("antenna") == 1
-    if not all_named or not one_matrix or max(map(named.count, ("subcarrier", "part"))) > 1:
+    repeats = max(map(named.count, ("rx_antenna", "subcarrier", "part"))) > 1
+    if not all_named or not one_matrix or repeats:
         raise ValueError(
             f"axes = {named} does not fit the array of shape {shape}. Name each axis: 'user' and "
             f"'antenna' once, {_part_hint(shape, is_real)}'subcarrier' at most once for OFDM, "
-            "and 'draw' for the rest."
+            "'rx_antenna' at most once for users with several, and 'draw' for the rest."
         )
     if "part" in named:
         size = (*shape, *[1] * len(named))[named.index("part")]

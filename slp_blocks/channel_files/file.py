@@ -48,6 +48,7 @@ class ChannelFile(ChannelSource):
         users: int | None = None,
         antennas: int | None = None,
         normalize: str = "none",
+        receive_antennas: int | None = None,
     ) -> None:
         if not isinstance(path, (str, os.PathLike)):
             raise ValueError(f"path is of type {type(path).__name__}. Give the name of a file.")
@@ -55,7 +56,7 @@ class ChannelFile(ChannelSource):
         self._location = Path(os.path.expanduser(path)).absolute()
         self._first_stamp, self._digest = _stamp(self._location), ""
         stored = choose_array(self._contents, variable, self.path.name)
-        super().__init__(self.path.name, stored, axes, users, antennas, normalize)
+        super().__init__(self.path.name, stored, axes, users, antennas, normalize, receive_antennas)
         self._stored_draws = self.draws
         self._group = max(1, _GROUP_ENTRIES // math.prod(self.shape))
         # CRC-32 plus 1, or 0 for a group that was not read yet.
@@ -122,6 +123,7 @@ def load_channels(
     axes: Sequence[str] | None = None,
     users: int | None = None,
     antennas: int | None = None,
+    receive_antennas: int | None = None,
     normalize: str = "none",
     skip_invalid: bool = False,
 ) -> Array:
@@ -137,10 +139,10 @@ def load_channels(
         array, with the cell's axes first, less those of size 1.
     axes : list of str, optional
         Each stored axis as ``"draw"``, ``"user"`` or ``"antenna"``, by default in that order.
-        Several may be ``"draw"``. A ``"subcarrier"`` axis becomes the result's fourth, and
-        ``"part"`` holds the real and the imaginary part. For MATLAB files, give them in the order
-        that MATLAB's ``size`` shows.
-    users, antennas : int, optional
+        Several may be ``"draw"``. ``"rx_antenna"`` counts the antennas of each user, a
+        ``"subcarrier"`` axis becomes the result's last, and ``"part"`` holds the real and the
+        imaginary part. For MATLAB files, give them in the order that MATLAB's ``size`` shows.
+    users, antennas, receive_antennas : int, optional
         Keep only the first so many.
     normalize : {"none", "user", "draw"}
         Scale to a mean |h|² of 1 for each user in each draw, or for each draw as a whole. Every
@@ -151,7 +153,8 @@ def load_channels(
     Returns
     -------
     h : [draws, users, antennas] or [draws, users, antennas, subcarriers], complex128
-        The channel, so that the users receive ``h @ x``.
+        The channel, so that the users receive ``h @ x``. An ``"rx_antenna"`` axis follows that of
+        the users, as :func:`combiner` takes it.
 
     Examples
     --------
@@ -161,7 +164,7 @@ def load_channels(
     ...     load_channels(f"{folder}/h.npy", axes=["antenna", "user", "draw"]).shape
     (100, 3, 4)
     """
-    file = ChannelFile(path, variable, axes, users, antennas, normalize)
+    file = ChannelFile(path, variable, axes, users, antennas, normalize, receive_antennas)
     size = 16 * file.draws * math.prod(file.shape)
     remedy = "Select fewer users or antennas, or run a flowgraph, which reads piece by piece."
     limits.check_bytes(f"Loading {file.path.name}", size, limits.MEMORY_BYTES, remedy)

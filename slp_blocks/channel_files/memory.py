@@ -10,6 +10,12 @@ from ..backends import Array
 from .formats.entries import Stored
 from .source import ChannelSource
 
+#: By their number, the axes of what ``load_channels`` returns. Four could also hold "rx_antenna".
+_LOADED = {
+    4: ["draw", "user", "antenna", "subcarrier"],
+    5: ["draw", "user", "rx_antenna", "antenna", "subcarrier"],
+}
+
 
 def _as_numbers(h: Any) -> Array:
     try:
@@ -38,13 +44,14 @@ class ChannelArray(ChannelSource):
         users: int | None = None,
         antennas: int | None = None,
         normalize: str = "none",
+        receive_antennas: int | None = None,
     ) -> None:
         self._h = _as_numbers(h)
         is_real = not np.iscomplexobj(self._h)
-        if axes is None and self._h.ndim == 4 and not (is_real and 2 in self._h.shape):
-            axes = ["draw", "user", "antenna", "subcarrier"]
+        if axes is None and not (is_real and 2 in self._h.shape):
+            axes = _LOADED.get(self._h.ndim)
         stored = Stored(self._h.shape, self._h.__getitem__, is_real=is_real)
-        super().__init__("h", stored, axes, users, antennas, normalize)
+        super().__init__("h", stored, axes, users, antennas, normalize, receive_antennas)
 
     def digest(self) -> str:
         """Of the shape and the values, whatever their type and their order in memory."""

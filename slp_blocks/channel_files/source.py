@@ -60,8 +60,21 @@ def _first(name: str, wanted: Any, available: int, limit: int, holder: str) -> i
     return size
 
 
+def _receive_antennas(
+    wanted: Any, size: dict[str, int], axes: list[str], holder: str
+) -> int | None:
+    if "rx_antenna" in size:
+        return _first("receive_antennas", wanted, size["rx_antenna"], limits.ANTENNAS, holder)
+    if wanted is not None and count("receive_antennas", wanted) > 1:
+        raise ValueError(
+            f"receive_antennas = {wanted}, but {holder} is read as {axes}. Give axes, with "
+            "'rx_antenna' for the antennas of each user."
+        )
+    return None
+
+
 class ChannelSource(ABC):
-    """Draws [users, antennas], or [users, antennas, subcarriers] unless ``subcarriers`` is None.
+    """Draws [users, receive_antennas, antennas, subcarriers], less the axes whose size is None.
 
     After :meth:`check`, ``draws`` counts the valid ones.
     """
@@ -70,7 +83,14 @@ class ChannelSource(ABC):
     _holder: str
 
     def __init__(
-        self, name: str, stored: Stored, axes: Any, users: Any, antennas: Any, normalize: str
+        self,
+        name: str,
+        stored: Stored,
+        axes: Any,
+        users: Any,
+        antennas: Any,
+        normalize: str,
+        receive_antennas: Any,
     ) -> None:
         self.name, self._stored = name, stored
         self._normalize = choose("normalize", normalize, NORMALIZATIONS)
@@ -85,10 +105,12 @@ class ChannelSource(ABC):
 
         self.draws = math.prod(self._draw_shape)
         self.users = _first("users", users, size["user"], limits.USERS, self._holder)
+        self.receive_antennas = _receive_antennas(receive_antennas, size, named, self._holder)
         self.antennas = _first("antennas", antennas, size["antenna"], limits.ANTENNAS, self._holder)
         self.subcarriers: int | None = size.get("subcarrier")
+        sizes = self.users, self.receive_antennas, self.antennas, self.subcarriers
         #: The shape of one draw.
-        self.shape = tuple(n for n in (self.users, self.antennas, self.subcarriers) if n)
+        self.shape = tuple(n for n in sizes if n)
         what = f"The array of shape {shape} in {name}"
         limits.check_bytes(what, 16 * math.prod(shape), limits.FILE_BYTES, "Split the file.")
         remedy = "Check axes, or select fewer users or antennas."
@@ -146,7 +168,7 @@ class ChannelSource(ABC):
             is_valid = is_finite.reshape(len(h), -1).all(axis=1)
             invalid.append(start + np.flatnonzero(~is_valid))
             if self.subcarriers:
-                has_gain = has_gain | (is_finite & (h != 0)).any(axis=(0, 1, 2))
+                has_gain = has_gain | (is_finite & (h != 0)).reshape(-1, h.shape[-1]).any(axis=0)
             if self._used is not None and not np.isfinite(stored[is_valid]).all():
                 self.nulls_would_matter = True
         bad = np.concatenate(invalid)
@@ -181,7 +203,7 @@ class ChannelSource(ABC):
         """Valid draws ``start`` to ``stop``, which begin again after the last one."""
         index, repeats = np.unique(np.arange(start, stop) % self.draws, return_inverse=True)
         index += np.searchsorted(self._gaps, index, side="right")
-        shape = self.shape if self._used is None else (*self.shape[:2], len(self._used))
+        shape = self.shape if self._used is None else (*self.shape[:-1], len(self._used))
         h = np.empty((len(index), *shape), np.complex128)
         edges = np.flatnonzero((np.diff(index // self._piece) != 0) | (np.diff(index) > 64)) + 1
         for first, run in zip([0, *edges], np.split(index, edges), strict=True):

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ...catalog.registry import find
 from ...checks.errors import suggest
 from ...modulation.constellations import geometry
@@ -12,7 +14,7 @@ from .keys import Table, linear
 _ARGUMENT = {"power_db": "power", "power_like": "power", "threshold_db": "margin"}
 _NOT_ARGUMENTS = ("design", "label", "modulation", "csi_aware")
 #: Keys that choose how a curve is received, unless its plug-in has an argument of that name.
-RECEIVER_KEYS = ("demapper", "mirror_pairs")
+RECEIVER_KEYS = ("demapper", "mirror_pairs", "streams")
 
 
 def _argument(key: str) -> str:
@@ -55,6 +57,20 @@ def _margin(threshold_db: float, modulation: str, disturbance: float) -> float:
         )
     theta, psi = math.pi / shape.order, 10 ** (threshold_db / 10)
     return math.sin(theta) * math.cos(theta) * math.sqrt(psi * disturbance)
+
+
+def for_each_stream(design: str, found: dict[str, Any], users: int, streams: int) -> dict[str, Any]:
+    """A built-in design's values for each user, repeated for that user's streams."""
+    if streams == 1 or find(design).function is not None:
+        return found
+    lists = {name: values for name, values in found.items() if isinstance(values, list)}
+    for name, values in lists.items():
+        if len(values) != users:
+            raise ValueError(
+                f"{name} has {len(values)} values, but there are {users} users. Give one for all, "
+                "or one for each user, which its streams share."
+            )
+    return found | {name: np.repeat(values, streams).tolist() for name, values in lists.items()}
 
 
 def arguments(table: Table, modulation: str, disturbance: float) -> dict[str, Any]:

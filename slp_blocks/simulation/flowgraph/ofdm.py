@@ -70,9 +70,10 @@ def ofdm(point: Table) -> Ofdm | None:
     return grid
 
 
-def check_users(grid: Ofdm, users: int) -> None:
-    if grid.pilot_symbols and users > len(grid.used):
+def check_users(grid: Ofdm, users: int, streams: int) -> None:
+    if grid.pilot_symbols and users * streams > len(grid.used):
+        who = f"channel.users = {users}" + f" with streams = {streams}" * (streams > 1)
         raise ValueError(
-            f"channel.users = {users} cannot each get a pilot on {len(grid.used)} subcarriers. "
+            f"{who} cannot each get a pilot on {len(grid.used)} subcarriers. "
             "Raise ofdm.fft_size, or set ofdm.pilot_symbols = []."
         )

@@ -22,7 +22,7 @@ _MODEL_KEYS = {
 }
 #: Values that ask for nothing, and so suit every link.
 _NEUTRAL: dict[str, Any] = {"taps": 1, "speed": 0, "path_loss": False, "frequency_offset": 0}
-_NEUTRAL |= {"normalize": "none", "spec_version": SPEC_VERSIONS[0]}
+_NEUTRAL |= {"normalize": "none", "spec_version": SPEC_VERSIONS[0], "linewidth": 0}
 
 
 class Channel(NamedTuple):
@@ -36,6 +36,12 @@ class Channel(NamedTuple):
     path_loss: bool
     normalize: str  #: of a 3GPP model. A file's is applied as it is read.
     spec_version: str
+    receive_antennas: int = 1
+
+    @property
+    def outputs(self) -> int:
+        """K·N: the antennas of all users."""
+        return self.users * self.receive_antennas
 
     @property
     def from_sionna(self) -> bool:
@@ -50,6 +56,7 @@ class Jammer(NamedTuple):
     in_time: bool
     taps: int
     frequency_offset: float
+    linewidth: float
 
 
 def _asks(table: Table, key: str) -> bool:
@@ -83,17 +90,20 @@ def _check_subcarriers(source: ChannelSource, grid: Ofdm | None) -> None:
         )
 
 
-def _size(table: Table, source: ChannelSource | None) -> tuple[int, int]:
+def _size(table: Table, source: ChannelSource | None) -> tuple[int, int, int]:
+    """The users, the antennas of each, and those of the base station."""
     if source is not None:
-        return source.users, source.antennas
-    users = required(table, "channel", "users", 8)
-    antennas = table.get("antennas", users)
-    if table["model"] == "awgn" and antennas != users:
+        return source.users, source.receive_antennas or 1, source.antennas
+    users, each = required(table, "channel", "users", 8), table.get("receive_antennas", 1)
+    if table["model"] != "awgn":
+        return users, each, table.get("antennas", users)
+    if (antennas := table.get("antennas", users * each)) != users * each:
+        outputs = f"users = {users}" + f" times receive_antennas = {each}" * (each > 1)
         raise ValueError(
-            f"channel.antennas = {antennas} differs from users = {users}, but model = 'awgn' is "
-            "h = I. Drop antennas."
+            f"channel.antennas = {antennas} differs from {outputs}, but model = 'awgn' is h = I. "
+            "Drop antennas."
         )
-    return users, antennas
+    return users, each, antennas
 
 
 def channel(table: Table, source: ChannelSource | None, grid: Ofdm | None) -> Channel:
@@ -113,9 +123,12 @@ def channel(table: Table, source: ChannelSource | None, grid: Ofdm | None) -> Ch
         )
     if source is not None and source.subcarriers is not None:
         _check_subcarriers(source, grid)
+    users, receive_antennas, antennas = _size(table, source)
     return Channel(
         model,
-        *_size(table, source),
+        users,
+        antennas,
+        receive_antennas=receive_antennas,
         taps=_taps("channel", table, grid),
         delay_spread=1e-9 * table.get("delay_spread_ns", 100),
         carrier=1e9 * table.get("carrier_ghz", 3.5),
@@ -129,7 +142,7 @@ def channel(table: Table, source: ChannelSource | None, grid: Ofdm | None) -> Ch
 def jammer(table: Table, grid: Ofdm | None) -> Jammer:
     if "power" not in table:
         required(table, "jammer", "power_db", 10)
-    for key in ("domain", "frequency_offset"):
+    for key in ("domain", "frequency_offset", "linewidth"):
         if grid is None and _asks(table, key):
             raise _needs_grid(f"jammer.{key}", table[key])
     found = Jammer(
@@ -140,15 +153,17 @@ def jammer(table: Table, grid: Ofdm | None) -> Jammer:
         in_time=table.get("domain", "time") == "time",
         taps=_taps("jammer", table, grid),
         frequency_offset=table.get("frequency_offset", 0.0),
+        linewidth=table.get("linewidth", 0.0),
     )
     if found.taps > 1 and not found.fading:
         raise ValueError(
             f"jammer.taps = {found.taps} is for gains = 'rayleigh', but gains = 'unit' is one tap. "
             "Drop one of them."
         )
-    if found.frequency_offset and not found.in_time:
-        raise ValueError(
-            f"jammer.frequency_offset = {found.frequency_offset:g} is for domain = 'time', but "
-            "domain = 'frequency'. Drop one of them."
-        )
+    for key in ("frequency_offset", "linewidth"):
+        if _asks(table, key) and not found.in_time:
+            raise ValueError(
+                f"jammer.{key} = {table[key]:g} is for domain = 'time', but domain = 'frequency'. "
+                "Drop one of them."
+            )
     return found

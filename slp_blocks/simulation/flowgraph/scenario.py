@@ -12,13 +12,12 @@ from ...modulation.constellations import constellation
 from ...ofdm.mirror import check_choice
 from ...precoding.precoder import precoder
 from ...receiving.blind.search import SHORTEST
-from . import propagation, sizes
-from .arguments import arguments, receiver_choice
-from .keys import Table, linear, required
+from ...receiving.combiner import combiner
+from . import payload, propagation, sizes
+from .arguments import arguments, for_each_stream, receiver_choice
+from .keys import Table, linear
 from .ofdm import Ofdm, check_users, ofdm
 from .propagation import Channel, Jammer
-
-BLOCK_LENGTH, NO = 200, 1.0
 
 
 @dataclass(frozen=True)
@@ -29,12 +28,14 @@ class Scenario:
     arguments: dict[str, Any]
     channel: Channel
     ofdm: Ofdm | None
-    length: int  #: data symbols per user and draw
+    streams: int  #: of each user
+    length: int  #: data symbols per stream and draw
     no: float
     jammers: tuple[Jammer, ...]
     code: tuple[int, int] | None  #: (k, n)
     silent_samples: int | None
     offset_known: bool
+    follow_offset: bool
     csi_error: float | None
     csi_aware: bool
     learned: bool  #: whether the receivers are blind or pilot-aided, and not genie-aided
@@ -52,6 +53,21 @@ class Scenario:
         return self.channel.antennas
 
     @property
+    def combines(self) -> bool:
+        """Whether the users have combiners. One antenna with one stream needs none."""
+        return self.streams > 1 or self.channel.receive_antennas > 1
+
+    @property
+    def symbols(self) -> int:
+        """Data symbols per user and draw."""
+        return self.streams * self.length
+
+    @property
+    def power(self) -> float | None:
+        """The transmit power, if it is set and does not follow from the design."""
+        return (find(self.design).defaults | self.arguments).get("power")
+
+    @property
     def precoder_arguments(self) -> dict[str, Any]:
         """The design's arguments, and the form of ``no_eff`` that the demapper needs."""
         needs_covariance = self.improper_demapper and not self.learned
@@ -60,7 +76,7 @@ class Scenario:
     @property
     def bits(self) -> int:
         """Information bits per user and draw."""
-        uncoded = self.length * constellation(self.modulation).bits_per_symbol
+        uncoded = self.symbols * constellation(self.modulation).bits_per_symbol
         return self.code[0] if self.code else uncoded
 
     @property
@@ -82,64 +98,32 @@ class Scenario:
     def chunk(self) -> int:
         """Draws that are simulated at once."""
         points = max(1, len(constellation(self.modulation).points) // 8)  # For the demapper.
-        per_use = max(self.users * points, self.antennas)
+        channel, silent, rows = self.channel, self.silent_samples, self.users * self.streams
+        per_use = max(rows * points, channel.outputs, self.antennas)
         if self.arguments.get("solver") == "tensor":
-            per_use += self.users**2
+            per_use += rows**2
         entries = per_use * self.length + 512 * self.papr  # The last is its histogram.
         if self.ofdm:
-            parts = sizes.grid_entries(self.channel, self.ofdm, self.jammers, self.silent_samples)
+            parts = sizes.grid_entries(channel, self.streams, self.ofdm, self.jammers, silent)
             return sizes.grids_per_chunk(entries + sum(parts.values()))
-        entries += self.users * (4 * self.antennas + (self.silent_samples or 0))
+        entries += channel.outputs * (4 * self.antennas + (silent or 0))
+        entries += 16 * channel.outputs * channel.receive_antennas * self.combines
         return max(1, sizes.CHUNK_ENTRIES // entries)
 
 
-def _code(point: Table, grid: Ofdm | None, modulation: str) -> tuple[int, int] | None:
-    if "code" not in point:
-        return None
-    k = required(point["code"], "code", "k", 200)
-    if grid is None:
-        return k, required(point["code"], "code", "n", 400)
-    room = grid.data_elements * constellation(modulation).bits_per_symbol
-    n = point["code"].get("n", room)
-    holds = f"a user's {grid.data_elements} data elements hold {room} bits with {modulation}"
-    if n > room:
-        raise ValueError(f"code.n = {n}, but {holds}. Lower it, or drop it to fill them.")
-    if k >= n and "n" not in point["code"]:
-        raise ValueError(f"code.k = {k}, but {holds}. Lower it: {room // 2} is a rate of 1/2.")
-    return k, n
-
-
-def _length(point: Table, code: tuple[int, int] | None, modulation: str) -> int:
-    if code is None:
-        return point.get("block_length", BLOCK_LENGTH)
-    length = -(-code[1] // constellation(modulation).bits_per_symbol)
-    if point.get("block_length", length) != length:
+def _check_following(found: Scenario) -> None:
+    key = "estimation.follow_offset = true"
+    if found.ofdm is None:
+        raise ValueError(f"{key} is for OFDM. Add [ofdm], or drop the key.")
+    if not found.silent_samples:
         raise ValueError(
-            f"block_length = {point['block_length']}, but code.n = {code[1]} makes it {length} "
-            f"with {modulation}. Drop block_length."
+            f"{key} finds the jammer's carrier in the silence, but there is none. Add "
+            "silent_samples to [estimation], such as silent_samples = 14."
         )
-    return length
-
-
-def _noise(table: Table, code: tuple[int, int] | None, modulation: str) -> float:
-    if "ebno_db" in table:
-        rate = constellation(modulation).bits_per_symbol * (code[0] / code[1] if code else 1)
-        return 10 ** (-table["ebno_db"] / 10) / rate
-    no = linear(table, "no")
-    return NO if no is None else no
-
-
-def _rate_target(point: Table, modulation: str) -> float | None:
-    if "rate" not in point:
-        return None
-    target = required(point["rate"], "rate", "target", 1.0)
-    width = constellation(modulation).bits_per_symbol
-    if target > width:
+    if found.offset_known:
         raise ValueError(
-            f"rate.target = {target:g} is more than the {width} bits that {modulation} carries. "
-            "Lower it, or choose a larger modulation."
+            f"{key} is for an offset that nobody is told, but offset_known = true. Drop either."
         )
-    return target
 
 
 def _check_estimation(found: Scenario) -> None:
@@ -149,6 +133,8 @@ def _check_estimation(found: Scenario) -> None:
             f"estimation.receiver = 'learned' needs {SHORTEST} symbols or more to learn from, but "
             f"a draw has {found.length}. Raise {length}, or use receiver = 'given'."
         )
+    if found.follow_offset:
+        _check_following(found)
     if not found.offset_known and found.ofdm is None:
         raise ValueError(
             "estimation.offset_known = false is for OFDM. Add [ofdm], or drop the key."
@@ -163,6 +149,7 @@ def _check_estimation(found: Scenario) -> None:
 
 def _check_receiver(found: Scenario) -> None:
     design = find(found.design)
+    combiner(found.modulation, found.streams).check_antennas(found.channel.receive_antennas)
     if check_choice(design, found.mirror_pairs) and found.ofdm is None:
         raise ValueError("mirror_pairs = true is for OFDM. Add [ofdm], or drop the key.")
     if found.improper_demapper and not found.learned and "no_eff" in design.extra:
@@ -173,13 +160,13 @@ def _check_receiver(found: Scenario) -> None:
         )
 
 
-def _try_out(found: Scenario) -> None:
+def _try_out(found: Scenario, disturbance: float) -> None:
     """Lets the precoder refuse its arguments now, not in the middle of a run."""
     block, design = precoder(found.design, found.modulation, **found.arguments), find(found.design)
     per_user = any(isinstance(value, list) for value in found.arguments.values())
     if design.function is None and (per_user or not design.criterion.needs_power):
-        users = found.users if per_user else 1
-        block(np.zeros(users), np.eye(users), found.no + sum(j.power for j in found.jammers))
+        users = found.users * found.streams if per_user else 1
+        block(np.zeros(users), np.eye(users), disturbance)
 
 
 def scenario(point: Table, table: Table, source: ChannelSource | None) -> Scenario:
@@ -188,39 +175,50 @@ def scenario(point: Table, table: Table, source: ChannelSource | None) -> Scenar
     modulation = table.get("modulation", point["mapper"]["modulation"])
     channel = propagation.channel(point["channel"], source, grid)
     jammers = tuple(propagation.jammer(jammer, grid) for jammer in point["jammer"])
-    code, silent = _code(point, grid, modulation), estimation.get("silent_samples")
+    streams = receiver_choice(table, "streams") or 1
+    signal = payload.Signal(constellation(modulation), streams)
+    code, silent = payload.code(point, grid, signal), estimation.get("silent_samples")
     if grid:
         length = grid.data_elements
-        check_users(grid, channel.users)
-        sizes.check(channel, sizes.grid_entries(channel, grid, jammers, silent))
+        check_users(grid, channel.users, streams)
+        sizes.check(channel, sizes.grid_entries(channel, streams, grid, jammers, silent))
     else:
-        length = _length(point, code, modulation)
-        sizes.check(channel, sizes.flat_entries(channel, length, silent))
-    no = _noise(point["channel"], code, modulation)
+        length = payload.length(point, code, signal)
+        sizes.check(channel, sizes.flat_entries(channel, streams, length, silent))
+    no, follows = (
+        payload.noise(point["channel"], code, signal),
+        estimation.get("follow_offset", False),
+    )
+    # A combiner brings each stream's noise and jamming to a variance of 1.
+    is_plain = streams == channel.receive_antennas == 1
+    disturbance = no + sum(jammer.power for jammer in jammers) if is_plain else 1.0
     try:
+        given = arguments(table, modulation, disturbance)
         found = Scenario(
             seed=point["seed"],
             design=table["design"],
             modulation=modulation,
-            arguments=arguments(table, modulation, no + sum(jammer.power for jammer in jammers)),
+            arguments=for_each_stream(table["design"], given, channel.users, streams),
             channel=channel,
             ofdm=grid,
+            streams=streams,
             length=length,
             no=no,
             jammers=jammers,
             code=code,
             silent_samples=silent,
-            offset_known=estimation.get("offset_known", True),
+            offset_known=estimation.get("offset_known", not follows),
+            follow_offset=follows,
             csi_error=linear(estimation, "csi_error"),
             csi_aware=table.get("csi_aware", False),
             learned=estimation.get("receiver") == "learned",
             improper_demapper=receiver_choice(table, "demapper") == "improper",
             mirror_pairs=receiver_choice(table, "mirror_pairs"),
-            rate_target=_rate_target(point, modulation),
+            rate_target=payload.rate_target(point, signal),
             papr=point.get("papr", False),
         )
         _check_receiver(found)
-        _try_out(found)
+        _try_out(found, disturbance)
     except ValueError as error:
         raise ValueError(f"precoder {table['label']!r}: {error}") from None
     _check_estimation(found)

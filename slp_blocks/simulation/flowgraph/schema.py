@@ -9,7 +9,6 @@ from ...checks import limits
 from ...checks.errors import choose, suggest
 from ...modulation.constellations import constellation_name
 from ...solvers import SOLVERS
-from .arguments import RECEIVER_KEYS
 from .keys import (
     ANYTHING,
     DECIBELS,
@@ -66,6 +65,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "csi_aware": FLAG,
         "demapper": one_of(("circular", "improper"))._replace(sweepable=True),
         "mirror_pairs": FLAG._replace(sweepable=True),
+        "streams": whole(1, limits.USERS),
         "power": POSITIVE,
         "power_db": DECIBELS,
         "power_like": TEXT,
@@ -80,6 +80,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "model": one_of(("rayleigh", "awgn", *STORED, *SIONNA_MODELS), "rayleigh"),
         "users": whole(1, limits.USERS),
         "antennas": whole(1, limits.ANTENNAS),
+        "receive_antennas": whole(1, limits.ANTENNAS),
         "no": NON_NEGATIVE,
         "no_db": DECIBELS,
         "ebno_db": DECIBELS,
@@ -117,6 +118,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "domain": one_of(("time", "frequency")),
         "taps": whole(1, limits.TAPS),
         "frequency_offset": between(-100, 100, "subcarrier spacings"),
+        "linewidth": between(0, 100, "subcarrier spacings"),
     },
     "code": {
         "type": one_of(("ldpc5g",), "ldpc5g"),
@@ -128,6 +130,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "csi_error_db": DECIBELS,
         "receiver": one_of(("given", "learned")),
         "offset_known": FLAG,
+        "follow_offset": FLAG._replace(sweepable=True),
     },
     "rate": {"target": real(lambda v: v > 0, "a number of bits per symbol above 0, such as 1.5")},
     "stop": {
@@ -148,6 +151,8 @@ ALTERNATIVES = (
     ("margin", "threshold_db"),
     ("confidence", "target_ser"),
 )
+#: Keys that can be swept, though they take no numbers.
+_CHOICES = ("demapper", "mirror_pairs", "follow_offset")
 KEYS = {**TOP, **{f"{t}.{name}": key for t, keys in TABLES.items() for name, key in keys.items()}}
 
 
@@ -214,7 +219,7 @@ def sweep_values(path: str, values: Any, precoders: list[Table]) -> list[Any]:
         raise ValueError(f"sweep.{path} = {values!r:.60} cannot be swept. {remedy}")
     not_numbers = (list, str, bool) if key is ANYTHING else list
     if not values or any(isinstance(value, not_numbers) for value in values):
-        kind = "values" if path.removeprefix("precoder.") in RECEIVER_KEYS else "numbers"
+        kind = "values" if path.rpartition(".")[2] in _CHOICES else "numbers"
         raise ValueError(f"sweep.{path} = {values!r:.60} must be a list of one or more {kind}.")
     return [key.convert(f"sweep.{path}", value) for value in values]
 

@@ -12,27 +12,39 @@ RAYS = 480
 BATCH_ENTRIES, BATCH_DRAWS = 2**23, 32
 
 
-def flat_entries(channel: Channel, length: int, silent: int | None) -> dict[str, int]:
+def _combining(channel: Channel, streams: int, elements: int) -> dict[str, int]:
+    """The channels and joint covariances of users who have a combiner on so many elements."""
+    antennas = channel.receive_antennas
+    if antennas == streams == 1:
+        return {}
+    entries = channel.outputs * (2 * channel.antennas + 16 * antennas)
+    return {f"channel.receive_antennas = {antennas:,}": entries * elements}
+
+
+def flat_entries(channel: Channel, streams: int, length: int, silent: int | None) -> dict[str, int]:
     """The entries of a flat draw's large arrays, by the keys that set them."""
-    width = max(channel.users, channel.antennas)
+    width = max(channel.outputs, channel.users * streams, channel.antennas)
     return {
+        **_combining(channel, streams, 1),
         f"block_length = {length:,}": width * length,
         f"estimation.silent_samples = {silent or 0:,}": width * (silent or 0),
     }
 
 
 def grid_entries(
-    channel: Channel, grid: Ofdm, jammers: tuple[Jammer, ...], silent: int | None
+    channel: Channel, streams: int, grid: Ofdm, jammers: tuple[Jammer, ...], silent: int | None
 ) -> dict[str, int]:
     """The same for a resource grid."""
-    links, taps = channel.users * channel.antennas, max([1, *[jammer.taps for jammer in jammers]])
+    links, taps = channel.outputs * channel.antennas, max([1, *[jammer.taps for jammer in jammers]])
+    turns = any(jammer.frequency_offset or jammer.linewidth for jammer in jammers)
     shape = f"ofdm.fft_size = {grid.fft_size:,} by ofdm.symbols = {grid.symbols:,}"
     silence = (silent or 0) * grid.fft_size
     parts = {
         shape: links * grid.symbols * grid.fft_size,
-        f"estimation.silent_samples = {silent or 0:,}": channel.users * silence,
+        f"estimation.silent_samples = {silent or 0:,}": channel.outputs * silence,
         f"jammer.taps = {taps:,}": taps
-        * max(max(channel.users, grid.symbols) * grid.fft_size, silence),
+        * max(max(channel.outputs, grid.symbols) * grid.fft_size, silence),
+        **_combining(channel, streams, grid.fft_size * (grid.symbols if turns else 1)),
     }
     if channel.from_sionna:
         moving = f" and speed = {channel.speed:g}" if channel.speed else ""
@@ -61,5 +73,5 @@ def grids_per_chunk(entries: int) -> int:
 
 def channel_batch(channel: Channel, grid: Ofdm) -> int:
     """It does not depend on the speed, so that a sweep over that keeps its users and paths."""
-    entries = channel.users * channel.antennas * grid.symbols * max(RAYS, grid.fft_size)
+    entries = channel.outputs * channel.antennas * grid.symbols * max(RAYS, grid.fft_size)
     return min(_power_of_two(BATCH_ENTRIES // entries), BATCH_DRAWS)

@@ -25,35 +25,26 @@ class Job(NamedTuple):
     channels: Array  #: the draws from a channel file, since a worker may not see the file
 
 
-def _reported_noise(scenario: Scenario, draws: Draws, csi_error: Array) -> Array:
-    """The ``no`` [draws, K] that users know. With ``power``, it includes the channel error."""
-    power = (find(scenario.design).defaults | scenario.arguments).get("power")
-    interference = 0.0 if csi_error is None or power is None else csi_error * power
-    return np.full((len(draws), scenario.users), scenario.no) + interference
-
-
 def _receive(
     scenario: Scenario,
     link: FlatLink | GridLink,
     modem: engines.NumpyModem | engines.SionnaModem,
     received: Array,
     precoded: Precoded,
-    no: Array,
-    jam: Array,
     needs_llr: bool,
 ) -> tuple[Array, Array]:
-    """The decided bits [draws, K, n], and their LLRs or None."""
+    """The decided bits [draws, K·S, n], and their LLRs or None."""
     if scenario.learned:
         refuse_whitening(scenario.design)
     if scenario.improper_demapper:
         if scenario.learned:
-            llr = link.learn(received, no, jam, "bit")
+            llr = link.learn(received, "bit")
         else:
             s_hat, covariance = link.equalize(received, precoded)
             llr = modem.improper_llr(s_hat, _definite(covariance))
         return llr > 0, llr
     if scenario.learned:
-        s_hat, no_eff = link.learn(received, no, jam, "symbol")
+        s_hat, no_eff = link.learn(received, "symbol")
     else:
         s_hat, no_eff = link.equalize(received, precoded)
     return modem.decide(s_hat), modem.llr(s_hat, no_eff) if needs_llr else None
@@ -65,24 +56,40 @@ def _definite(covariance: Array) -> Array:
     return covariance + (1e-14 * trace + 1e-30) * np.eye(2)
 
 
+def _deal(values: Array, streams: int) -> Array:
+    """Symbols [draws, K, S·T] to [draws, K·S, T]. The streams take turns, as 5G's layers do."""
+    draws, users, _ = values.shape
+    return (
+        values.reshape(draws, users, -1, streams).swapaxes(2, 3).reshape(draws, users * streams, -1)
+    )
+
+
+def _gather(values: Array, streams: int, width: int) -> Array:
+    """Back from the streams to the users, with ``width`` values for each symbol."""
+    draws, users = len(values), values.shape[1] // streams
+    return values.reshape(draws, users, streams, -1, width).swapaxes(2, 3).reshape(draws, users, -1)
+
+
 def _simulate(scenario: Scenario, engine: str, draws: Draws, stored: Array) -> Array:
     modem, codec = engines.engine(engine, scenario.modulation, scenario.code)
     width = constellation(scenario.modulation).bits_per_symbol
-    h, grid = channels.true(scenario, draws, stored), scenario.ofdm
-    link = GridLink(scenario, grid, draws, h) if grid else FlatLink(scenario, draws, h)
+    h, streams = channels.true(scenario, draws, stored), scenario.streams
+    known_h, csi_error = channels.known(scenario, draws, h)
+    csi_error = csi_error if scenario.csi_aware else None
+    link = (GridLink if scenario.ofdm else FlatLink)(scenario, draws, h, known_h, csi_error)
 
-    sent = draws.sample(Purpose.BITS, scenario.users, scenario.length * width)
+    sent = draws.sample(Purpose.BITS, scenario.users, scenario.symbols * width)
     message = sent[..., : scenario.bits]
     if codec:  # Random bits fill what the codeword leaves.
         sent = np.concatenate([codec.encode(message), sent[..., codec.n :]], axis=2)
 
-    h_known, csi_error = channels.known(scenario, draws, h)
-    csi_error, jam = csi_error if scenario.csi_aware else None, link.known_jam()
-    out = link.precode(modem.map(sent), h_known, jam, csi_error)
+    out = link.precode(_deal(modem.map(sent), streams))
     y = link.propagate(out.x)
     needs_llr = bool(codec or scenario.rate_target)
-    no = _reported_noise(scenario, draws, csi_error)
-    decided, llr = _receive(scenario, link, modem, y, out, no, jam, needs_llr)
+    decided, llr = _receive(scenario, link, modem, y, out, needs_llr)
+    decided = _gather(decided, streams, width)
+    if needs_llr:
+        llr = _gather(llr, streams, width)
 
     wrong = decided != sent
     wrong_message = codec.decode(llr[..., : codec.n]) != message if codec else wrong
@@ -92,7 +99,7 @@ def _simulate(scenario: Scenario, engine: str, draws: Draws, stored: Array) -> A
     record["infeasible"] = link.infeasible(out)
     record["power"] = measures.energy(out.x) / scenario.uses
     if scenario.rate_target:
-        rates = measures.user_rates(llr, sent, width)
+        rates = measures.user_rates(llr, sent, streams * width)
         record["rate"], record["outages"] = rates.sum(1), (rates < scenario.rate_target).sum(1)
     if scenario.papr:
         record["papr_bins"] = measures.papr_bins(link.waveform(out.x))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...backends import Array
+from ...channel_files import ChannelSource
 from ..flowgraph.ofdm import Ofdm
 from ..flowgraph.scenario import Scenario
 from .draws import Draws, Purpose
@@ -13,11 +14,17 @@ def response(taps: Array, fft_size: int) -> Array:
     return np.fft.fftshift(np.fft.fft(taps, fft_size), axes=-1)
 
 
+def from_source(source: ChannelSource, start: int, stop: int) -> Array:
+    """The draws of a file or an array: [draws, K·N, M], and then its subcarriers if it has any."""
+    h = source.read(start, stop)
+    return h.reshape(len(h), -1, *h.shape[3:]) if source.receive_antennas else h
+
+
 def _flat(scenario: Scenario, draws: Draws, stored: Array) -> Array:
     if scenario.channel.model == "rayleigh":
-        return draws.gaussian(Purpose.CHANNEL, scenario.users, scenario.antennas)
+        return draws.gaussian(Purpose.CHANNEL, scenario.channel.outputs, scenario.antennas)
     if scenario.channel.model == "awgn":
-        return np.tile(np.eye(scenario.users, dtype=complex), (len(draws), 1, 1))
+        return np.tile(np.eye(scenario.antennas, dtype=complex), (len(draws), 1, 1))
     return stored
 
 
@@ -28,7 +35,7 @@ def _on_grid(scenario: Scenario, grid: Ofdm, draws: Draws, stored: Array) -> Arr
 
         return responses(channel, grid, draws)
     if channel.taps > 1:
-        shape = channel.users, channel.antennas, channel.taps
+        shape = channel.outputs, channel.antennas, channel.taps
         taps = draws.gaussian(Purpose.CHANNEL, *shape, variance=1 / channel.taps)
         h = response(taps, grid.fft_size)
     elif stored is None or stored.ndim == 3:
@@ -42,7 +49,7 @@ def _on_grid(scenario: Scenario, grid: Ofdm, draws: Draws, stored: Array) -> Arr
 
 
 def true(scenario: Scenario, draws: Draws, stored: Array) -> Array:
-    """[draws, K, M], then [1 or symbols, fft_size] in OFDM. ``stored`` holds a file's draws."""
+    """[draws, K·N, M], then [1 or symbols, fft_size] in OFDM. ``stored`` holds a file's draws."""
     if scenario.ofdm:
         return _on_grid(scenario, scenario.ofdm, draws, stored)
     return _flat(scenario, draws, stored)
@@ -55,9 +62,10 @@ def known(scenario: Scenario, draws: Draws, h: Array) -> tuple[Array, Array]:
     if scenario.csi_error is None:
         return h, None
     used = h[..., scenario.ofdm.used] if scenario.ofdm else h
-    gain = np.mean(np.abs(used) ** 2, axis=tuple(range(2, h.ndim)), keepdims=True)
+    gain = np.mean(np.abs(used.reshape(len(h), scenario.users, -1)) ** 2, axis=2)
     if scenario.channel.model == "rayleigh":
         gain = np.ones_like(gain)
     variance = gain * scenario.csi_error
-    error = draws.gaussian(Purpose.CHANNEL_ERROR, *h.shape[1:], variance=variance)
-    return h + error, variance.reshape(h.shape[:2])
+    each = np.repeat(variance, scenario.channel.receive_antennas, axis=1)
+    each = each.reshape(*h.shape[:2], *[1] * (h.ndim - 2))
+    return h + draws.gaussian(Purpose.CHANNEL_ERROR, *h.shape[1:], variance=each), variance

@@ -27,6 +27,9 @@ class Purpose(IntEnum):
     SILENT_JAMMING = 6
     CHANNEL_ERROR = 7
     PILOTS = 8
+    PHASE_NOISE = 9
+    SILENT_PHASE_NOISE = 10
+    PREFIX_NOISE = 11
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

@@ -40,12 +40,12 @@ def energy(x: Array) -> Array:
     return np.einsum("ij,ij->i", parts, parts)
 
 
-def user_rates(llr: Array, bits: Array, bits_per_symbol: int) -> Array:
-    """The bits per symbol [draws, K] that ``llr`` carries about ``bits``, both [draws, K, n]."""
+def user_rates(llr: Array, bits: Array, bits_per_use: int) -> Array:
+    """The bits per channel use [draws, K] in ``llr`` about ``bits``, both [draws, K, n]."""
     against = np.where(bits, -llr, llr)
     # log(1 + exp(against)), without overflow and faster than logaddexp.
     nats_lost = np.maximum(against, 0) + np.log1p(np.exp(-np.abs(against)))
-    return bits_per_symbol * np.maximum(1 - nats_lost.mean(axis=2) / np.log(2), 0)
+    return bits_per_use * np.maximum(1 - nats_lost.mean(axis=2) / np.log(2), 0)
 
 
 def papr_bins(waveform: Array) -> Array:

@@ -9,6 +9,7 @@ from ...backends import Array
 from ...catalog.designs import Design
 from ...catalog.registry import find
 from ...modulation.constellations import constellation
+from ...ofdm.combiner import combine_grid
 from ...ofdm.receiver.receiver import GridReceiver
 from ...ofdm.resource_grid import ResourceGrid
 from ...ofdm.transmitter.precoder import GridPrecoder
@@ -18,7 +19,8 @@ from ...receiving.equalizer import equalize
 from ..flowgraph.ofdm import Ofdm
 from ..flowgraph.scenario import Scenario
 from .draws import Draws, Purpose, generator
-from .ofdm_jamming import GridJamming
+from .knowledge import Knowledge, by_user, combined_on_grid
+from .ofdm_jamming import GridJamming, modulated
 
 
 @lru_cache(maxsize=4)
@@ -54,69 +56,72 @@ def _one_transmitter(values: Array) -> Array:
     return None if values is None else values[:, None]
 
 
-def _per_user(values: Array) -> Array:
-    """[draws, K] with the axes of the grid."""
-    return None if values is None else values[:, None, :, None, None]
-
-
 class GridLink:
-    """As ``FlatLink``, over the true channel ``h`` [draws, K, M, 1 or symbols, fft_size].
+    """As ``FlatLink``, over the true channel ``h`` [draws, K·N, M, 1 or symbols, fft_size].
 
     Data fill the grid symbol by symbol, as Sionna's ``ResourceGridMapper`` does.
     """
 
-    def __init__(self, scenario: Scenario, ofdm: Ofdm, draws: Draws, h: Array) -> None:
-        self._h, self._scenario, self._ofdm = h, scenario, ofdm
-        self._grid = layout(scenario.seed, ofdm, scenario.users)
+    def __init__(
+        self, scenario: Scenario, draws: Draws, h: Array, known_h: Array, csi_error: Array
+    ) -> None:
+        assert scenario.ofdm is not None
+        self._h, self._scenario, self._ofdm = h, scenario, scenario.ofdm
+        self._streams = scenario.users * scenario.streams
+        self._grid = layout(scenario.seed, self._ofdm, self._streams)
         self._places = np.flatnonzero(self._grid.is_data[0, 0])
-        self._jamming = GridJamming(scenario, ofdm, draws)
+        jamming = GridJamming(scenario, self._ofdm, draws)
+        self._disturbance = jamming.disturbance
+        no = np.full((len(draws), scenario.users, 1, 1), scenario.no)
+        csi_error = None if csi_error is None else csi_error[:, :, None, None]
+        self._known = Knowledge(known_h, no, jamming.known(), csi_error)
+        if scenario.combines:
+            self._known = combined_on_grid(scenario, self._grid.occupied, self._known)
 
     def _data(self, values: Array) -> Array:
-        """[draws, 1, K, symbols, fft_size, ...] to [draws, K, data elements, ...]."""
-        elements = values.reshape(len(values), self._scenario.users, -1, *values.shape[5:])
+        """[draws, 1, K·S, symbols, fft_size, ...] to [draws, K·S, data elements, ...]."""
+        elements = values.reshape(len(values), self._streams, -1, *values.shape[5:])
         return elements.take(self._places, axis=2)
 
-    def known_jam(self) -> Array:
-        return _one_transmitter(self._jamming.known())
-
-    def precode(self, s: Array, h: Array, jam: Array, csi_error: Array) -> Precoded:
-        scenario, pilots = self._scenario, self._grid.pilots
-        elements = np.tile(pilots.reshape(1, scenario.users, -1), (len(s), 1, 1))
+    def precode(self, s: Array) -> Precoded:
+        scenario, pilots, known = self._scenario, self._grid.pilots, self._known
+        elements = np.tile(pilots.reshape(1, self._streams, -1), (len(s), 1, 1))
         elements[:, :, self._places] = s
         configured = ConfiguredDesign(
             scenario.design, scenario.modulation, **scenario.precoder_arguments
         )
         block = GridPrecoder(configured, self._grid, "precoded", scenario.mirror_pairs)
-        no = _per_user(np.full((1, scenario.users), scenario.no))
-        elements = elements.reshape(len(s), *pilots.shape)
-        return block(elements, _one_transmitter(h), no, jam, _per_user(csi_error))
+        link = map(_one_transmitter, (known.h, known.no, known.jam, known.csi_error))
+        return block(elements.reshape(len(s), *pilots.shape), *link)
 
     def infeasible(self, out: Precoded) -> Array:
         return (~out.feasible[..., self._ofdm.used]).sum(axis=(1, 2, 3))
 
     def propagate(self, x: Array) -> Array:
-        y = self._jamming.disturbance()
+        y = self._disturbance.copy()
         for antenna in range(self._scenario.antennas):
             y += self._h[:, :, antenna] * x[:, :, antenna]
-        return _one_transmitter(y)
+        if (w := self._known.w) is not None:
+            y = combine_grid(by_user(self._scenario, y), w)
+        return y.reshape(len(y), 1, self._streams, *y.shape[-2:])
 
     def equalize(self, y: Array, out: Precoded) -> tuple[Array, Array]:
         return self._data(equalize(y, out.rx)), self._data(out.no_eff)
 
-    def learn(self, y: Array, no: Array, jam: Array, output: str) -> Any:
-        scenario = self._scenario
+    def learn(self, y: Array, output: str) -> Any:
+        scenario, known = self._scenario, self._known
         design = find(scenario.design)._replace(function=None)  # A function may have no hash.
         receiver = _receiver(
-            design, scenario.modulation, scenario.seed, self._ofdm, scenario.users,
+            design, scenario.modulation, scenario.seed, self._ofdm, self._streams,
             output, scenario.mirror_pairs,
         )  # fmt: skip
-        found = receiver(y, _per_user(no), jam)
+        found = receiver(
+            y, *map(_one_transmitter, (known.reported_noise(scenario.power), known.jam))
+        )
         if output == "bit":
-            return self._data(found.reshape(*y.shape, -1)).reshape(len(y), scenario.users, -1)
+            return self._data(found.reshape(*y.shape, -1)).reshape(len(y), self._streams, -1)
         return tuple(map(self._data, found))
 
     def waveform(self, x: Array) -> Array:
         """One sample per subcarrier, and the cyclic prefix."""
-        samples = np.fft.ifft(np.fft.ifftshift(x[:, 0], axes=-1), norm="ortho")
-        prefix = samples[..., self._ofdm.fft_size - self._ofdm.cyclic_prefix :]
-        return np.concatenate([prefix, samples], axis=-1).reshape(*samples.shape[:2], -1)
+        return modulated(x[:, 0], self._ofdm.cyclic_prefix).reshape(len(x), x.shape[2], -1)

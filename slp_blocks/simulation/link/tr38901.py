@@ -40,17 +40,18 @@ def _options(channel: Channel) -> dict[str, str]:
 
 
 def _arrays(channel: Channel) -> list[Any]:
-    """A user's one antenna, and the base station's row at half a wavelength."""
+    """A user's antennas and the base station's, each a row at half a wavelength."""
     return [
         phy.channel.tr38901.PanelArray(1, size, "single", "V", "omni", channel.carrier, **_WHERE)
-        for size in (1, channel.antennas)
+        for size in (channel.receive_antennas, channel.antennas)
     ]
 
 
 def _tdl(channel: Channel) -> Any:
     return phy.channel.tr38901.TDL(
         channel.model[-1].upper(), channel.delay_spread, channel.carrier, min_speed=channel.speed,
-        max_speed=channel.speed, num_tx_ant=channel.antennas, **_options(channel),
+        max_speed=channel.speed, num_rx_ant=channel.receive_antennas, num_tx_ant=channel.antennas,
+        **_options(channel),
     )  # fmt: skip
 
 
@@ -143,7 +144,7 @@ def _cell(channel: Channel, draws: int, rng: np.random.Generator) -> tuple[Any, 
 
 
 def paths(seed: int, channel: Channel, grid: Ofdm, batch: int) -> tuple[Array, Array]:
-    """Gains [draws, K, M, paths, 1 or symbols] and delays [draws, K, paths] of one batch."""
+    """Gains [draws, K, N·M, paths, 1 or symbols] and delays [draws, K, paths] of one batch."""
     draws, steps = channel_batch(channel, grid), grid.symbols if channel.speed else 1
     rng, links = generator(seed, Purpose.CHANNEL, 0, batch), draws * channel.users
     walls = np.ones((draws, channel.users))
@@ -159,8 +160,8 @@ def paths(seed: int, channel: Channel, grid: Ofdm, batch: int) -> tuple[Array, A
             cell, indoors = _cell(channel, draws, rng)
             found, walls = cell(steps, grid.symbol_rate), _low_loss_walls(channel, indoors, rng)
     gains, delays = map(xp.to_numpy, found)
-    users = draws, channel.users
-    gains = gains.reshape(*users, channel.antennas, -1, steps) * walls[:, :, None, None, None]
+    users, pairs = (draws, channel.users), channel.receive_antennas * channel.antennas
+    gains = gains.reshape(*users, pairs, -1, steps) * walls[:, :, None, None, None]
     return gains, delays.reshape(*users, -1)
 
 
@@ -171,11 +172,12 @@ def _batch(seed: int, channel: Channel, grid: Ofdm, batch: int) -> Array:
     frequencies = grid.spacing * (np.arange(grid.fft_size) - grid.fft_size // 2)
     # Sionna's cir_to_ofdm_channel, without holding every path on every element.
     h = gains.swapaxes(3, 4) @ np.exp(-2j * np.pi * delays[:, :, None, :, None] * frequencies)
-    return normalized(h, channel.normalize, grid.used)
+    h = normalized(h, channel.normalize, grid.used)
+    return h.reshape(len(h), channel.outputs, channel.antennas, *h.shape[3:])
 
 
 def responses(channel: Channel, grid: Ofdm, draws: Draws) -> Array:
-    """[draws, K, M, 1 or symbols, fft_size]."""
+    """[draws, K·N, M, 1 or symbols, fft_size]."""
     size = channel_batch(channel, grid)
     first, last = draws.start // size, -(-draws.stop // size)
     with _MAKING:

@@ -10,9 +10,12 @@ from ..flowgraph.keys import Table
 from ..flowgraph.ofdm import Ofdm, ofdm
 from ..flowgraph.scenario import Scenario, scenario
 from ..flowgraph.schema import FILE_KEYS, STORED
+from ..link import channels
 from ..link.chain import Job
 from ..report import columns
 from ..report.statistics import Tally, rounded
+
+_SIZES = ("users", "receive_antennas", "antennas")
 
 
 @dataclass(eq=False)
@@ -62,13 +65,12 @@ class Row:
 
     def job(self, engine: str, start: int, stop: int) -> Job:
         stop = min(stop, self.blocks)
-        return Job(
-            self.scenario, engine, start, stop, self.source and self.source.read(start, stop)
-        )
+        stored = self.source and channels.from_source(self.source, start, stop)
+        return Job(self.scenario, engine, start, stop, stored)
 
 
 def _open(channel: Table, folder: Path, h: Array, grid: Ofdm | None) -> ChannelSource:
-    keys = {key: channel[key] for key in (*FILE_KEYS, "users", "antennas") if key in channel}
+    keys = {key: channel[key] for key in (*FILE_KEYS, *_SIZES) if key in channel}
     skip_invalid = keys.pop("skip_invalid", False)
     if channel["model"] == "file":
         if "path" not in keys:
@@ -98,7 +100,7 @@ def build_rows(graph: Table, folder: Path, h: Array = None) -> list[Row]:
     for swept, point in flowgraph.points(graph):
         channel, grid, here = point["channel"], ofdm(point), {}
         nulls = grid and (grid.fft_size, grid.guards, grid.dc_null)
-        shape = channel.get("users"), channel.get("antennas"), nulls
+        shape = (*map(channel.get, _SIZES), nulls)
         if channel["model"] in STORED and shape not in sources:
             sources[shape] = _open(channel, folder, h, grid)
         source, rules = sources.get(shape), point.get("stop", {})
