@@ -10,6 +10,15 @@ from ...precoding.inputs import Inputs
 from ...precoding.problem import Precoded
 
 
+class Carriers:
+    """Which subcarriers are ``used``. It is made in advance, since a compiler cannot count them."""
+
+    def __init__(self, used: np.ndarray) -> None:
+        self.columns, self.count, self.size = np.flatnonzero(used), int(used.sum()), len(used)
+        #: Each subcarrier's place among the used ones, or one past them.
+        self.places = np.where(used, np.cumsum(used) - 1, self.count)
+
+
 class Elements:
     """S symbols on N subcarriers make R N problems of T vectors each.
 
@@ -18,12 +27,9 @@ class Elements:
     ``used`` count, so that nothing on a guard or at a DC null can change a result.
     """
 
-    def __init__(self, xp: Namespace, symbols: int, used: np.ndarray, is_static: bool) -> None:
+    def __init__(self, xp: Namespace, symbols: int, used: Carriers, is_static: bool) -> None:
         self.xp, self.symbols, self._used = xp, symbols, used
-        self._columns, self._is_full = np.flatnonzero(used), bool(used.all())
-        #: Each subcarrier's place among the used ones, or one past them.
-        self._places = np.where(used, np.cumsum(used) - 1, len(self._columns))
-        self.carriers = len(self._columns)
+        self.carriers, self._is_full = used.count, used.count == used.size
         self.rows, self.length = (1, symbols) if is_static else (symbols, 1)
         #: The problems in one grid.
         self.group = self.rows * self.carriers
@@ -32,7 +38,7 @@ class Elements:
         """Of ``values`` [B, G, R, N or 1, ...]."""
         if self._is_full or values.shape[3] == 1:
             return values
-        return self.xp.take(values, self.xp.asarray(self._columns, values), axis=3)
+        return self.xp.take(values, self.xp.asarray(self._used.columns, values), axis=3)
 
     def _with_nulls(self, values: Array, filler: Any) -> Array:
         if self._is_full:
@@ -41,13 +47,13 @@ class Elements:
         filler = xp.astype(xp.asarray(filler, values), values.dtype)
         filler = xp.broadcast_to(filler, xp.shape(values[:, :, :, :1]))
         return xp.take(
-            xp.concat([values, filler], axis=3), xp.asarray(self._places, values), axis=3
+            xp.concat([values, filler], axis=3), xp.asarray(self._used.places, values), axis=3
         )
 
     def vectors(self, s: Array) -> Array:
         """[B, G, K, S, N] to [B, G, R, N, K, T]."""
         xp = self.xp
-        s = xp.reshape(s, (*xp.shape(s)[:3], self.rows, self.length, len(self._used)))
+        s = xp.reshape(s, (*xp.shape(s)[:3], self.rows, self.length, self._used.size))
         return self._without_nulls(xp.permute_dims(s, (0, 1, 3, 5, 2, 4)))
 
     def inputs(self, s: Array, h: Array, no: Array, jam: Array, csi_error: Array) -> Inputs:
@@ -73,7 +79,7 @@ class Elements:
 
         def to_grid(values: Array, order: tuple[int, ...]) -> Array:
             values = xp.permute_dims(values, order)
-            return xp.reshape(values, (*xp.shape(values)[:-3], self.symbols, len(self._used)))
+            return xp.reshape(values, (*xp.shape(values)[:-3], self.symbols, self._used.size))
 
         def on_all_symbols(values: Array) -> Array:
             values = xp.permute_dims(values, (0, 1, 4, 2, 3, *range(5, len(values.shape))))

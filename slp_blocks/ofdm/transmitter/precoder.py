@@ -18,7 +18,7 @@ from ...precoding.steps import margins
 from ...precoding.steps.algebra import energy, factor_to
 from .. import mirror
 from ..resource_grid import ResourceGrid
-from .elements import Elements, Selection
+from .elements import Carriers, Elements, Selection
 from .levels import raised
 from .pairs import Pairs
 from .pilots import exact, precoded
@@ -50,6 +50,7 @@ class GridPrecoder:
         self._exact = choose("pilots", pilots, ("exact", "precoded")) == "exact"
         self._mirror_pairs = mirror.check_choice(configured.design, mirror_pairs)
         self._occupied, self._pairs = grid.occupied, Pairs(grid.occupied)
+        self._used, self._used_pairs = Carriers(self._occupied), Carriers(self._pairs.used)
         self._is_paired_pilot = self._pairs.fold(host, self._is_pilot)
         self._pilot_symbols = np.flatnonzero(grid.is_pilot.any(axis=(0, 1, 3)))
         self._size = grid.is_pilot.shape[2] * int(self._occupied.sum())
@@ -94,7 +95,7 @@ class GridPrecoder:
 
     def _with_null_subcarriers_checked(self, xp: Namespace, s: Array, out: Precoded) -> Precoded:
         """Nothing is sent on a null subcarrier, so a symbol there is infeasible."""
-        if not len(self._nulls):
+        if self._used.count == self._used.size:
             return out
         on_nulls = xp.take(s, xp.asarray(self._nulls, s), axis=4) != 0
         if xp.is_eager() and not xp.any(on_nulls):
@@ -152,7 +153,7 @@ class GridPrecoder:
     ) -> tuple[Precoded, Array]:
         configured, power = self._configured, settings.power
         lengths = [h.shape[2]] + [v.shape[3] for v in (no, jam, csi_error) if v is not None]
-        used = self._pairs.used if paired else self._occupied
+        used = self._used_pairs if paired else self._used
         elements = Elements(xp, s.shape[3], used, is_static=max(lengths) == 1)
         is_pilot = xp.asarray(self._is_paired_pilot if paired else self._is_pilot, s)
         if not xp.is_eager():
