@@ -81,12 +81,13 @@ def estimated_covariance(xp: Namespace, y: Array, no: Array) -> Array:
     return xp.astype(jam, real_dtype(xp, y))
 
 
-def checked_joint(xp: Namespace, jam: Array) -> tuple[Array, Array]:
+def checked_joint(xp: Namespace, jam: Array, raises: bool = True) -> tuple[Array, Array]:
     """``jam`` [..., n, n] made symmetric, and how far below 0 its eigenvalues may lie [...].
 
-    Compiled code cannot raise. There, what is no covariance becomes 0, with a slack of −1.
+    Compiled code cannot raise. Without that, what is no covariance becomes 0, with a slack of −1.
     """
-    if xp.is_eager():
+    raises = raises and xp.is_eager()
+    if raises:
         require_finite(xp, "jam", jam)
     size, batch = jam.shape[-1], xp.shape(jam)[:-2]
     flat = xp.reshape(jam, (-1, size, size))
@@ -104,8 +105,9 @@ def checked_joint(xp: Namespace, jam: Array) -> tuple[Array, Array]:
         slack = xp.when(xp.any(slack < 0), tried, slack)
     good = (slack > 0) & (skew <= ROUNDING * trace) & xp.isfinite(trace)
     rule = "is no covariance. It must be symmetric, with eigenvalues ≥ 0."
-    require(xp, "jam", jam, xp.reshape(good, batch), rule)
-    if not xp.is_eager():
+    if raises:
+        require(xp, "jam", jam, xp.reshape(good, batch), rule)
+    else:
         flat, slack = xp.where(good[:, None, None], flat, 0.0), xp.where(good, slack, -1.0)
     flat = (flat + xp.matrix_transpose(flat)) / 2
     return xp.reshape(flat, (*batch, size, size)), xp.reshape(slack, batch)

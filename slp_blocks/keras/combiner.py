@@ -37,7 +37,7 @@ class Combiner(Layer):
 
     Parameters
     ----------
-    constellation : str or Constellation
+    constellation : str, complex array [2^m], or Constellation
         That of the precoder. With a real one, each stream is Re(w y).
     streams : int
         The number S of streams for each user: at most N, or 2N for a real constellation.
@@ -65,7 +65,7 @@ class Combiner(Layer):
 
     def __init__(self, constellation: str | Constellation, streams: int = 1, **kwargs: Any) -> None:
         core = combiner(constellation, streams)
-        settings = {"constellation": core.constellation.name, "streams": core.streams}
+        settings = {"constellation": core.constellation, "streams": core.streams}
         super().__init__(settings, **kwargs)
         self._combiner, self._combine = core, Combine(dtype=self._real)
 

@@ -13,11 +13,11 @@ from ..backends import Array, Namespace, namespace
 from ..backends.hermitian import adjoint, diagonal, identity
 from ..checks.arguments import real_dtype, require, require_finite, require_noise
 from ..checks.covariance import ROUNDING
-from ..interference.antennas import JointNoise, hermitian_part, real_rows
+from ..interference.antennas import JointNoise, checked_joint, hermitian_part, real_rows
 from ..interference.subcarriers import mirror, mirrored
 from ..modulation.constellations import Constellation
 from ..receiving import eigenmodes as modes
-from ..receiving.combiner import Combined, Combiner, joint_or_none, sanitised
+from ..receiving.combiner import Combined, Combiner
 
 #: The unused combination of a stream's halves is reported at least this much noisier than z.
 NOISIER = 1.01
@@ -139,7 +139,8 @@ class GridCombiner:
         if xp.is_eager():
             require_finite(xp, "h", h)
             require_noise(xp, no)
-        jam, slack = joint_or_none(xp, jam, antennas, h)
+        zeros = np.zeros((2 * antennas, 2 * antennas))
+        jam, slack = checked_joint(xp, xp.asarray(zeros, h) if jam is None else jam)
         if joint:
             slack = xp.where(self._agrees(xp, jam), slack, -1.0)
         no = xp.permute_dims(no, (0, 1, 3, 4, 2))
@@ -189,7 +190,7 @@ class GridCombiner:
     def _each(self, xp: Namespace, h: Array, no: Array, jam: Array, slack: Array) -> list[Array]:
         """Of elements [B, ...] that are combined on their own."""
         size = 2 * h.shape[1]
-        h, noise, valid = sanitised(xp, h, no, jam[:, :size, :size], slack)
+        h, noise, valid = modes.sanitised(xp, h, no, jam[:, :size, :size], slack)
         w, no, jam = modes.combined(xp, h, noise, self.flat.streams, self.flat.real)
         return [w, xp.where(valid[:, None], no, -1.0), jam]
 
@@ -227,7 +228,7 @@ class GridCombiner:
         slack = xp.where(lower[3] > upper[3], lower[3], upper[3])
         slack = xp.where((lower[3] < 0) | (upper[3] < 0), -1.0, slack)
         both = [xp.concat([lower[i], upper[i]], axis=1) for i in (0, 1)]
-        h, noise, valid = sanitised(xp, both[0], both[1], jam, slack)
+        h, noise, valid = modes.sanitised(xp, both[0], both[1], jam, slack)
         h = [h[:, :antennas], h[:, antennas:]]
         if self.flat.real:
             w, no, jam = _on_pairs(xp, h, noise, streams, lone)

@@ -15,10 +15,10 @@ from ..checks.arguments import (
     require_finite,
     require_noise,
 )
-from ..interference.antennas import JointNoise, checked_joint
+from ..interference.antennas import checked_joint
 from ..modulation.constellations import Constellation, geometry
 from ..modulation.constellations import constellation as find_constellation
-from .eigenmodes import channel_after, combined
+from .eigenmodes import combine_users
 
 
 class Combined(NamedTuple):
@@ -116,23 +116,20 @@ class Combiner:
             shape = (*users[:-1], users[-1] * streams, *values.shape[2:])
             return xp.reshape(xp.astype(values, dtype), shape)
 
-        if xp.is_eager():
+        size = 2 * antennas
+        given = xp.asarray(np.zeros((size, size)), like) if jam is None else jam
+        arrays = [flat(h, antennas, inputs), flat(no), flat(given, size, size)]
+        w, seen, left, jamming = combine_users(xp, arrays, streams, self.real)
+        if xp.is_eager() and not xp.all(left >= 0):
             require_finite(xp, "h", h)
             require_noise(xp, no)
-        jam, slack = joint_or_none(xp, jam, antennas, like)
-        channel, noise, valid = sanitised(
-            xp,
-            flat(h, antennas, inputs),
-            flat(no[..., None], antennas),
-            flat(jam, 2 * antennas, 2 * antennas),
-            flat(slack),
-        )
-        w, no, jam = combined(xp, channel, noise, streams, self.real)
+            checked_joint(xp, given)
+            raise ValueError("h, no or jam is too large to compute with. Scale all three down.")
         return Combined(
-            xp.reshape(xp.astype(w, h.dtype), (*users, streams, antennas)),
-            by_stream(channel_after(xp, w, channel), h.dtype),
-            by_stream(xp.where(valid[:, None], no, -1.0), real_dtype(xp, h)),
-            by_stream(jam, real_dtype(xp, h)),
+            xp.reshape(w, (*users, streams, antennas)),
+            by_stream(seen, h.dtype),
+            by_stream(left, real_dtype(xp, h)),
+            by_stream(jamming, real_dtype(xp, h)),
         )
 
     def _users(self, xp: Namespace, h: Array, no: Array, jam: Array) -> list[Any]:
@@ -157,25 +154,6 @@ class Combiner:
         return common_shape(xp, arrays + ([] if jam is None else [("jam", jam, 2)]))
 
 
-def joint_or_none(xp: Namespace, jam: Array, antennas: int, like: Array) -> tuple[Array, Array]:
-    """As ``checked_joint``, with zeros for no jammer."""
-    if jam is not None:
-        return checked_joint(xp, jam)
-    return xp.asarray(np.zeros((2 * antennas, 2 * antennas)), like), xp.asarray(0.0, like)
-
-
-def sanitised(
-    xp: Namespace, h: Array, no: Array, jam: Array, slack: Array
-) -> tuple[Array, JointNoise, Array]:
-    """``h`` [B, n, M] in double precision, the noise, and which users [B] have valid values."""
-    h, valid = xp.astype(h, xp.complex128), slack >= 0
-    if not xp.is_eager():  # Eager code has raised by now.
-        valid = valid & xp.all(xp.isfinite(no) & (no >= 0), axis=1)
-        valid = valid & xp.isfinite(xp.sum(h, axis=(1, 2)))
-        h, no = xp.where(valid[:, None, None], h, 0.0), xp.where(valid[:, None], no, 1.0)
-    return h, JointNoise.of(xp, no, jam, slack), valid
-
-
 def combiner(constellation: str | Constellation, streams: int = 1) -> Combiner:
     """Makes a combiner for users with N antennas, which is then called as ``(h, no, jam=None)``.
 
@@ -189,7 +167,7 @@ def combiner(constellation: str | Constellation, streams: int = 1) -> Combiner:
 
     Parameters
     ----------
-    constellation : str or Constellation
+    constellation : str, complex array [2^m], or Constellation
         That of the precoder. Only whether it is real matters here.
     streams : int
         The number S of streams for each user: at most N, or 2N for a real constellation.

@@ -5,18 +5,22 @@ uₛ is the s-th eigenvector of W H Hᴴ Wᴴ. Its eigenvalue is the stream's SI
 All arrays are in double precision, with one batch axis B.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..backends import Array, Namespace
+from ..backends.bridge import Routine, register
 from ..backends.hermitian import adjoint, diagonal, strongest, whitener
 from ..backends.matrix2 import Matrix2
-from ..interference.antennas import JointNoise, hermitian_part, real_rows
+from ..interference.antennas import SLACKS, JointNoise, checked_joint, hermitian_part, real_rows
+from ..solvers.availability import kernels_work
 
 #: In circular noise a real stream is equally good at any phase. The transmitter's real axes then
 #: count more by this fraction, so that every framework, and each end of the link, picks the same.
 PREFERENCE = 1e-6
 #: Of the strongest stream's energy: a weaker row is rounding, from a channel that lacks the rank.
-NO_PATH = 1e-24
+NO_PATH = 1e-18
 
 
 def energy(xp: Namespace, z: Array) -> Array:
@@ -84,3 +88,55 @@ def combined(
     lack = xp.clip(xp.stop_gradient(jam.gap(xp) - jam.trace()) * (0.5 + 1e-6), 0.0, None)
     no = xp.clip(noise.white(xp, w) - 2 * lack, 0.0, None)
     return w, no * noise.audible, jam.shifted(lack).pack(xp)
+
+
+def sanitised(
+    xp: Namespace, h: Array, no: Array, jam: Array, slack: Array
+) -> tuple[Array, JointNoise, Array]:
+    """``h`` [B, n, M] in double precision, the noise, and which users [B] have valid values."""
+    h, valid = xp.astype(h, xp.complex128), slack >= 0
+    valid = valid & xp.all(xp.isfinite(no) & (no >= 0), axis=1)
+    valid = valid & xp.isfinite(xp.sum(h, axis=(1, 2)))
+    if not (xp.is_eager() and xp.all(valid)):
+        h, no = xp.where(valid[:, None, None], h, 0.0), xp.where(valid[:, None], no, 1.0)
+    return h, JointNoise.of(xp, no, jam, slack), valid
+
+
+def _routine(real: bool) -> Routine:
+    """Its inputs are ``h``, ``no`` [B], ``jam``, and an array as long as there are streams."""
+
+    def plain(xp: Namespace, inputs: list[Array]) -> list[Array]:
+        given, no, jam, streams = inputs
+        no = xp.broadcast_to(no[:, None], xp.shape(given)[:2])
+        h, noise, valid = sanitised(xp, given, no, *checked_joint(xp, jam, raises=False))
+        w, no, jam = combined(xp, h, noise, streams.shape[0], real)
+        w = w * xp.astype(xp.astype(valid, xp.float64), w.dtype)[:, None, None]
+        weights = [xp.astype(values, given.dtype) for values in (w, channel_after(xp, w, h))]
+        return [*weights, xp.where(valid[:, None], no, -1.0), jam]
+
+    def forward(xp: Namespace, inputs: list[Array]) -> list[Array]:
+        if not kernels_work():
+            with np.errstate(all="ignore"):
+                return plain(xp, inputs)
+        from ..solvers.kernel.combiner import combine
+
+        h, no, jam, streams = inputs
+        return combine(h, no, jam, len(streams), real, np.array(SLACKS), (PREFERENCE, NO_PATH))
+
+    def layout(xp: Namespace, inputs: list[Array]) -> list[tuple[tuple[Any, ...], Any]]:
+        h, rows = inputs[0], (inputs[0].shape[0], inputs[3].shape[0])
+        weights = [((*rows, size), h.dtype) for size in h.shape[1:]]
+        return [*weights, (rows, xp.float64), ((*rows, 2, 2), xp.float64)]
+
+    return register(Routine(f"combiner {real}", forward, None, layout, True, plain=plain))
+
+
+_ROUTINES = {real: _routine(real) for real in (False, True)}
+
+
+def combine_users(xp: Namespace, inputs: list[Array], streams: int, real: bool) -> list[Array]:
+    """``w``, ``h``, ``no`` and ``jam`` after the combiner, by the kernel wherever that can run.
+
+    ``inputs`` are ``h`` [B, N, M], ``no`` [B] and ``jam``. A bad value gives that user ``no`` = −1.
+    """
+    return list(xp.call(_ROUTINES[real], [*inputs, xp.arange(streams, inputs[0])]))

@@ -29,7 +29,7 @@ class Combiner(Block):
 
     Parameters
     ----------
-    constellation : str or Constellation
+    constellation : str, complex array [2^m], or Constellation
         That of the precoder. With a real one, each stream is Re(w y).
     streams : int
         The number S of streams for each user: at most N, or 2N for a real constellation.
@@ -102,7 +102,7 @@ class OFDMCombiner(Block):
     Parameters
     ----------
     resource_grid : sionna.phy.ofdm.ResourceGrid
-    constellation : str or Constellation
+    constellation : str, complex array [2^m], or Constellation
         That of the precoder. With a real one, each stream is one real dimension.
     streams : int
         The number S of streams for each user: at most N, or 2N for a real constellation.

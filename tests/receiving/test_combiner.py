@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import eigh
 
 import slp_blocks as slp
+from slp_blocks.receiving import eigenmodes
 from tests.antennas import covariance, gaussian, joint, sources, stacked
 
 #: Receive antennas, transmit antennas, jammers, their power and their impropriety.
@@ -17,6 +18,13 @@ LINKS = [
     (5, 2, 9, 1e3, 1.0),
     (8, 16, 4, 1e8, 1.0),
 ]
+
+
+@pytest.fixture(autouse=True, params=["kernel", "arrays"])
+def form(request, monkeypatch):
+    """The second form is that of gradients, XLA and GPUs."""
+    if request.param == "arrays":
+        monkeypatch.setattr(eigenmodes, "kernels_work", lambda: False)
 
 
 def draw(antennas, inputs, jammers, power, impropriety):

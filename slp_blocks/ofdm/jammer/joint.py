@@ -7,8 +7,6 @@ same models as that of one antenna, with matrices in the place of its closed for
 
 from typing import Any
 
-import numpy as np
-
 from ...backends import Array, Namespace, namespace
 from ...backends.hermitian import adjoint, diagonal, identity, positive_part, whitener
 from ...checks.arguments import complex_array, real_dtype
@@ -70,7 +68,7 @@ def estimate_joint(xp: Namespace, y: Array, no: Array) -> PairMoments:
     power = (in_time + each)[..., :antennas, :antennas]
     product, square = in_time[..., :antennas, antennas:], each[..., :antennas, antennas:]
     # At DC and Nyquist the mirror is the subcarrier itself.
-    alone = xp.asarray((np.arange(size) == mirror(size)).astype(complex)[:, None, None], y)
+    alone = xp.astype(xp.astype(index == opposite, xp.float64), y.dtype)[:, None, None]
     moments = power, square + alone * product, product + alone * square, alone * power
     return PairMoments(*[xp.reshape(m, (*batch, 1, size, antennas, antennas)) for m in moments])
 
