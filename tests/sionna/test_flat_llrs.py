@@ -21,7 +21,7 @@ def test_compiled_llrs_are_numpys_and_a_user_with_a_nan_gets_zeros():
     receive = slp.receiver("pw-ci-mmse", "qpsk", output="bit")
     expected = receive(y, no, jam)
     y[0, 1, 5], expected[0, 1] = np.nan, 0
-    assert relative(run(receive, COMPILED[-1], y, no, jam), expected) < 1e-3
+    assert relative(run(receive, COMPILED[0], y, no, jam), expected) < 1e-3
 
 
 def test_the_gradient_of_qpsk_llrs_is_their_slope():

@@ -182,7 +182,7 @@ class BlockFit:
         return Parameters(*entries), score
 
     def _round(self, old: Parameters, samples: Array) -> tuple[Parameters, Array]:
-        xp, c, reported = self.xp, self._c, self._reported
+        xp, c = self.xp, self._c
         gaussians = self._mixture(old)
         log_likelihood, moments = gaussians.expect(samples, self._stray)
 
@@ -198,16 +198,8 @@ class BlockFit:
             mean = mean[0] + change * x, mean[1] + change * y
         new = old._replace(first=amplitudes[0], second=amplitudes[1])
 
-        noise = moments.scatter(mean).scaled(1 / total(xp, moments.n))
-        if self._traits.overshoots and self._gain is not Gain.COLUMN:
-            # A free ellipse would swallow overshoot, so only circular noise adds to the reported.
-            precision, added = old.noise.inverse(), noise.plus(reported.scaled(-1.0))
-            variance = precision.transform(added).trace() / precision.times(precision).trace()
-            new = new.with_noise(reported.shifted(xp.clip(variance, 0.0, None)))
-        else:
-            if self._traits.overshoots:  # Other users' symbols drive both overshoot and Im z.
-                noise = noise._replace(xy=reported.xy, yx=reported.xy)
-            new = new.with_noise(at_least(xp, noise, reported))
+        noise = moments.scatter(mean).scaled(1 / (total(xp, moments.n) + TINY))
+        new = new.with_noise(self._allowed(noise, old.noise))
         if not self._traits.overshoots:
             return new, log_likelihood
 
@@ -223,3 +215,19 @@ class BlockFit:
         return new._replace(
             overshoot=overshoot, weights=counts / (counts @ self._same_point)
         ), log_likelihood
+
+    def _allowed(self, noise: Matrix2, old: Matrix2) -> Matrix2:
+        """The covariance nearest to the estimate ``noise`` that the design allows."""
+        xp, reported = self.xp, self._reported
+        if not self._traits.overshoots:
+            return at_least(xp, noise, reported)
+        if self._gain is Gain.COLUMN:
+            # The other users' symbols drive both the overshoot and Im z, which would pass for
+            # correlated noise. So the report gives the correlation, and the samples what it leaves.
+            xy, yy = reported.xy, xp.where(noise.yy > reported.yy, noise.yy, reported.yy)
+            xx = noise.along(1.0, -xy / yy) + xy * xy / yy
+            return Matrix2(xp.where(xx > reported.xx, xx, reported.xx), xy, xy, yy)
+        # A free ellipse would swallow overshoot, so only circular noise adds to the reported one.
+        precision, added = old.inverse(), noise.plus(reported.scaled(-1.0))
+        variance = precision.transform(added).trace() / precision.times(precision).trace()
+        return reported.shifted(xp.clip(variance, 0.0, None))
