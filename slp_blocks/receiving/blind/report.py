@@ -18,6 +18,11 @@ def checked_pair(design: str, constellation: str | Constellation) -> tuple[Desig
             f"constellation = {points.name!r} does not suit {found.name}, which needs a real one. "
             "Use bpsk, 4pam, 8pam or 16pam."
         )
+    if not geometry(points).named:
+        raise ValueError(
+            f"constellation = {points.name!r} is a set of your own points, which this blind "
+            "receiver does not take. Give a name, or apply the precoder's rx with equalize."
+        )
     refuse_whitening(found.name)
     return found, points
 
