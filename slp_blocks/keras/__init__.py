@@ -9,8 +9,12 @@ from .combiner import Combiner
 from .jammer import ImproperJammer
 from .jammer import JammerCovariance as JammerCovariance
 from .modem import Demapper, Mapper
+from .ofdm_precoder import OFDMPrecoder
+from .ofdm_receiver import OFDMReceiver
 from .precoder import Precoder
 from .receivers import Equalizer, Receiver
+from .time_jammer import TimeDomainJammer
+from .time_jammer import TimeJammerCovariance as TimeJammerCovariance
 
 __all__ = [
     "Channel",
@@ -19,6 +23,9 @@ __all__ = [
     "Equalizer",
     "ImproperJammer",
     "Mapper",
+    "OFDMPrecoder",
+    "OFDMReceiver",
     "Precoder",
     "Receiver",
+    "TimeDomainJammer",
 ]

@@ -10,11 +10,17 @@ import numpy as np
 from ..backends import Array
 from ..checks.arguments import complex_array
 from ..checks.variables import refuse_variable
-from . import points, rebuilding, variables
-from .framework import ON_TORCH, keras, xp
+from . import grids, points, rebuilding, variables
+from .framework import ON_TORCH, in_symbolic_scope, keras, xp
 
 #: The key under which a config describes the settings that are variables.
 _VARIABLES = "_variables"
+#: How the settings that are objects become plain values.
+_PLAIN = {
+    "constellation": points.stored,
+    "resource_grid": grids.stored_grid,
+    "stream_management": grids.stored_streams,
+}
 
 
 def shape_of(value: Any) -> tuple[Any, ...]:
@@ -116,14 +122,20 @@ class Layer(keras.layers.Layer):
     def _signal(self, name: str, value: Array) -> Array:
         return xp.astype(complex_array(xp, name, value), getattr(xp, self._complex))
 
+    def _only_shapes_are_wanted(self) -> bool:
+        """On torch, Keras finds a model's shapes by calling it with ones, which are no symbols."""
+        return xp.is_eager() and in_symbolic_scope()
+
+    def _ones(self, specs: Any) -> Any:
+        return keras.tree.map_structure(lambda spec: keras.ops.ones(spec.shape, spec.dtype), specs)
+
     def _stored(self, value: Any) -> Any:
         plain = value is None or isinstance(value, str)
         return value if plain else variables.numbers(value).tolist()
 
     def get_config(self) -> dict[str, Any]:
         config = {"name": self.name, "trainable": self.trainable, "dtype": self._real}
-        for name, value in self._settings.items():
-            config[name] = points.stored(value) if name == "constellation" else self._stored(value)
+        config |= {n: _PLAIN.get(n, self._stored)(value) for n, value in self._settings.items()}
         # What is frozen only with the layer must thaw with it.
         frozen = [] if self.trainable else [id(v) for v in self._trainable_variables]
         described = {

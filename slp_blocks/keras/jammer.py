@@ -40,12 +40,13 @@ class JammerCovariance(Layer):
     def __init__(self, power: Array, impropriety: Array, angle: Array, **kwargs: Any) -> None:
         super().__init__({"power": power, "impropriety": impropriety, "angle": angle}, **kwargs)
 
-    def call(self, h_jam: Array) -> Array:
+    def call(self, h_jam: Array, joint: bool = False) -> Array:
         h_jam = self._signal("h_jam", h_jam)
-        return jammer_covariance(h_jam, *_jammer(self._current(), h_jam))
+        return jammer_covariance(h_jam, *_jammer(self._current(), h_jam), joint=joint)
 
-    def compute_output_spec(self, h_jam: Any) -> Any:
-        return keras.KerasTensor((*h_jam.shape, 2, 2), self._real)
+    def compute_output_spec(self, h_jam: Any, joint: bool = False) -> Any:
+        *users, antennas = h_jam.shape if joint else (*h_jam.shape, 1)
+        return keras.KerasTensor((*users, 2 * antennas, 2 * antennas), self._real)
 
     def load_own_variables(self, store: Any) -> None:
         # Saved once, it comes back twice: in the model and in its jammer. One finds no weights.
@@ -108,17 +109,20 @@ class ImproperJammer(RandomLayer):
         if not kwargs.get("trainable", True):  # Only now, so that both layers can thaw them.
             self.trainable = False
 
-    def covariance(self, h_jam: Array) -> Array:
+    def covariance(self, h_jam: Array, joint: bool = False) -> Array:
         """The real covariance of the jamming at each user, for a precoder's ``jam``.
 
         Parameters
         ----------
         h_jam : [..., K], complex
             The gains from the jammer to the users.
+        joint : bool
+            True for users with N antennas, whose ``h_jam`` is [..., K, N].
 
         Returns
         -------
         jam : [..., K, 2, 2]
+            The joint one, for a :class:`Combiner`, is [..., K, 2N, 2N].
 
         Examples
         --------
@@ -126,7 +130,7 @@ class ImproperJammer(RandomLayer):
         >>> keras.ops.convert_to_numpy(ImproperJammer(10.0).covariance(np.array([1j]))).tolist()
         [[[0.0, 0.0], [0.0, 10.0]]]
         """
-        return self._covariance(h_jam)
+        return self._covariance(h_jam, joint=True) if joint else self._covariance(h_jam)
 
     def call(self, y: Array, h_jam: Array) -> Array:
         y = self._signal("y", y)

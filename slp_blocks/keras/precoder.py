@@ -11,12 +11,47 @@ from ..precoding.inputs import Inputs
 from ..precoding.problem import Precoded
 from ..precoding.settings import FOLLOWED
 from .base import Layer, broadcast, shape_of
-from .framework import ON_TORCH, in_symbolic_scope, keras, register, xp
+from .framework import ON_TORCH, keras, register
 from .points import refuse_bare_variable
 
 
+class DesignLayer(Layer):
+    """A layer that holds a design with its ``arguments``. ``options`` are its other settings."""
+
+    def __init__(
+        self, design: str, constellation: Any, arguments: dict[str, Any], options: dict[str, Any]
+    ) -> None:
+        kwargs = {k: arguments.pop(k) for k in ("name", "dtype", "trainable") if k in arguments}
+        refuse_bare_variable(constellation)
+        core = ConfiguredDesign(design, constellation, **arguments)
+        own = {"design": core.design.name, "constellation": core.symbols.given, **core.arguments}
+        super().__init__(own | options, **kwargs)
+        if self._followed:
+            core = ConfiguredDesign(**{name: self._settings[name] for name in own})
+        self._configured, self._plug_in = core, core.design.function is not None
+        no_eff = None if "no_eff" in core.design.extra else arguments["no_eff"]
+        self._covariance = letters(str(no_eff)) == "covariance"
+        # Keras would choose XLA by itself on a GPU.
+        calls_python = self._plug_in or arguments["solver"] in ("kernel", "cvxpy")
+        self.supports_jit = ON_TORCH or not calls_python
+
+    def _stored(self, value: Any) -> Any:
+        if self._plug_in and not is_tensor(value):  # Its function must get an array back as such.
+            return keras.saving.serialize_keras_object(value)
+        return super()._stored(value)
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Layer:
+        arguments = {
+            name: keras.saving.deserialize_keras_object(config[name])
+            for name in find(config["design"]).arguments
+            if isinstance(config.get(name), (dict, list))
+        }
+        return super().from_config(config | arguments)
+
+
 @register
-class Precoder(Layer):
+class Precoder(DesignLayer):
     """Computes the transmit signal of a design, as a Keras layer.
 
     Call it as ``(s, h, no, jam=None, csi_error=None)``, for K users and M antennas:
@@ -87,33 +122,9 @@ class Precoder(Layer):
         no_eff: str | None = None,
         **arguments: Any,
     ) -> None:
-        kwargs = {k: arguments.pop(k) for k in ("name", "dtype", "trainable") if k in arguments}
         arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
         arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
-        refuse_bare_variable(constellation)
-        core = ConfiguredDesign(design, constellation, **arguments)
-        names = {"design": core.design.name, "constellation": core.symbols.given}
-        super().__init__({**names, **core.arguments}, **kwargs)
-        self._configured = ConfiguredDesign(**self._settings) if self._followed else core
-        self._plug_in = core.design.function is not None
-        own = no_eff is None or "no_eff" in core.design.extra
-        self._covariance = not own and letters(str(no_eff)) == "covariance"
-        # Keras would choose XLA by itself on a GPU.
-        self.supports_jit = ON_TORCH or not (self._plug_in or solver in ("kernel", "cvxpy"))
-
-    def _stored(self, value: Any) -> Any:
-        if self._plug_in and not is_tensor(value):  # Its function must get an array back as such.
-            return keras.saving.serialize_keras_object(value)
-        return super()._stored(value)
-
-    @classmethod
-    def from_config(cls, config: dict[str, Any]) -> Layer:
-        arguments = {
-            name: keras.saving.deserialize_keras_object(config[name])
-            for name in find(config["design"]).arguments
-            if isinstance(config.get(name), (dict, list))
-        }
-        return super().from_config(config | arguments)
+        super().__init__(design, constellation, arguments, {})
 
     def _follow(self, found: dict[str, Any]) -> None:
         self._take({name: value for name, value in found.items() if name in FOLLOWED})
@@ -122,10 +133,8 @@ class Precoder(Layer):
     def call(
         self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
     ) -> Precoded:
-        if xp.is_eager() and in_symbolic_scope():
-            # On torch, Keras finds a model's shapes by calling it with ones, which are no symbols.
-            specs = self.compute_output_spec(s, h, no, jam, csi_error)
-            return Precoded(*[keras.ops.ones(spec.shape, spec.dtype) for spec in specs])
+        if self._only_shapes_are_wanted():
+            return self._ones(self.compute_output_spec(s, h, no, jam, csi_error))
         inputs = Inputs(self._signal("s", s), h, no, jam, csi_error)
         return self._configured.precode(inputs, self._replaced())
 

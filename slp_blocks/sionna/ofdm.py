@@ -3,13 +3,9 @@
 from typing import Any
 
 from ..backends import Array
-from ..catalog.registry import find
-from ..ofdm.transmitter.precoder import GridPrecoder
-from ..precoding.problem import Precoded
+from ..ofdm.sionna_axes.precoder import LaidOutPrecoder, share_out
 from .blocks import DesignBlock
 from .framework import as_written
-from .layout import Layout
-from .subcarriers import Subcarriers
 
 
 class OFDMPrecoder(DesignBlock):
@@ -62,6 +58,9 @@ class OFDMPrecoder(DesignBlock):
     mirror_pairs : bool, optional
         Whether a ``quiet-`` design sends on mirror pairs. By default it does if ``jam`` ends in
         [4, 4]. Other designs refuse True.
+    return_effective_channel : bool, optional
+        Whether to return ``(out, h_eff)``, for Sionna's detectors and ``sionna.sys``. A design
+        that is no complex matrix refuses True.
     precision : {"single", "double"}, optional
         By default, Sionna's ``config.precision``.
     **arguments
@@ -69,10 +68,14 @@ class OFDMPrecoder(DesignBlock):
 
     Returns
     -------
-    Precoded
+    out : Precoded
         ``x`` is [batch, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]. ``rx`` is RX + [2, 2], or
         RX + [2, 4] for mirror pairs. ``no_eff`` is RX, or as a covariance RX + [2, 2]. ``feasible``
         is [batch, num_tx, num_ofdm_symbols, fft_size].
+    h_eff : complex
+        If asked for: [batch, num_rx, num_rx_ant, num_tx, num_streams_per_tx, num_ofdm_symbols,
+        num_effective_subcarriers], as from ``RZFPrecoder``. It is ``h`` times the precoding matrix,
+        ``power`` included, so y = ``h_eff`` x on the data elements, before noise and ``rx``.
 
     References
     ----------
@@ -105,34 +108,23 @@ class OFDMPrecoder(DesignBlock):
         no_eff: str | None = None,
         pilots: str = "exact",
         mirror_pairs: bool | None = None,
+        return_effective_channel: bool | None = None,
         precision: str | None = None,
         **arguments: Any,
     ) -> None:
         arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
         arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
-        if "mirror_pairs" in find(design).extra:  # A plug-in keeps its own argument of that name.
-            arguments["mirror_pairs"], mirror_pairs = mirror_pairs, None
-        super().__init__(design, constellation, precision=precision, **arguments)
-        self._layout = Layout("OFDMPrecoder", resource_grid, stream_management)
-        self._grid = GridPrecoder(self._configured, self._layout.grid, pilots, mirror_pairs)
-        self._subcarriers = Subcarriers.of(resource_grid)
+        options, its_own = share_out(
+            design, mirror_pairs=mirror_pairs, return_effective_channel=return_effective_channel
+        )
+        super().__init__(design, constellation, precision=precision, **arguments | its_own)
+        self._precoder = LaidOutPrecoder(
+            resource_grid, stream_management, self._configured, pilots, **options
+        )
 
     @as_written
     def call(
         self, x: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
-    ) -> Precoded:
-        layout, x, h = self._layout, self._complex("x", x), self._complex("h", h)
-        for name, values, axis in (
-            ("x", x, 4), ("h", h, 6), ("no", no, 4), ("jam", jam, 4), ("csi_error", csi_error, 4)
-        ):  # fmt: skip
-            self._subcarriers.refuse_effective(name, values, axis, 2 * (name == "jam"))
-        layout.check("x", x, (None, *layout.sent), exact=5)
-        out = self._grid(
-            x,
-            layout.channel(h, x),
-            layout.variance("no", no, x),
-            layout.jam(jam, x),
-            layout.variance("csi_error", csi_error, x),
-            self._current(),
-        )
-        return out._replace(rx=layout.by_receiver(out.rx), no_eff=layout.by_receiver(out.no_eff))
+    ) -> Any:
+        x, h = self._complex("x", x), self._complex("h", h)
+        return self._precoder(x, h, no, jam, csi_error, self._current())

@@ -3,21 +3,15 @@
 from typing import Any
 
 from ..backends import Array
-from ..checks.arguments import common_shape, complex_array, differ, number
+from ..checks.arguments import complex_array
 from ..ofdm.jammer.estimation import estimate_grid_jammer
 from ..ofdm.jammer.joint import estimate_joint_jammer
-from ..ofdm.jammer.time_domain import TimeJammer, Timing
+from ..ofdm.jammer.time_domain import TimeJammer
+from ..ofdm.sionna_axes.jammer import USERS, LaidOutJammer
 from .blocks import Block
-from .framework import as_written, normal, phy, warn, xp
-from .subcarriers import Subcarriers
+from .framework import as_written, normal, warn, xp
 
-_USERS = "batch, num_rx, num_rx_ant"
-_GRID = f"[{_USERS}, num_ofdm_symbols, fft_size]"
-_RESPONSE_AS_TAPS = (
-    "h_jam has one entry for each subcarrier, like a frequency response, but TimeDomainJammer "
-    "reads it as that many taps. Give the impulse response: for a response H over fft_size, that "
-    "is ifft(ifftshift(H)), cut to the taps that hold energy. If these are taps, append a tap of 0."
-)
+_GRID = f"[{USERS}, num_ofdm_symbols, fft_size]"
 
 
 class TimeDomainJammer(Block):
@@ -68,6 +62,7 @@ class TimeDomainJammer(Block):
 
     Examples
     --------
+    >>> from sionna import phy
     >>> grid = phy.ofdm.ResourceGrid(num_ofdm_symbols=14, fft_size=72, subcarrier_spacing=15e3)
     >>> y, h_jam = [phy.utils.complex_normal(s) for s in ([2, 4, 1, 14, 72], [2, 4, 1, 3])]
     >>> tuple(TimeDomainJammer(grid, power=10.0)(y, h_jam).shape)
@@ -88,37 +83,17 @@ class TimeDomainJammer(Block):
         device: str | None = None,
     ) -> None:
         super().__init__(precision=precision, **({} if device is None else {"device": device}))
-        if not isinstance(resource_grid, phy.ofdm.ResourceGrid):
-            raise ValueError(
-                f"resource_grid = {resource_grid!r:.60} must be Sionna's ResourceGrid."
-            )
-        rule = "a whole number, at most 0, as for Sionna's OFDMDemodulator"
-        self._timing = Timing(
-            fft_size=int(resource_grid.fft_size),
-            cyclic_prefix=int(resource_grid.cyclic_prefix_length),
-            symbols=int(resource_grid.num_ofdm_symbols),
-            l_min=int(number("l_min", l_min, lambda lag: lag <= 0 and lag % 1 == 0, rule)),
-        )
-        self._subcarriers = Subcarriers.of(resource_grid)
+        self._laid_out = LaidOutJammer(resource_grid, l_min)
         self.power, self.impropriety = power, impropriety
         self.angle, self.frequency_offset, self.linewidth = angle, frequency_offset, linewidth
         self._jammer().check()
 
     def _jammer(self) -> TimeJammer:
         settings = self.power, self.impropriety, self.angle, self.frequency_offset
-        return TimeJammer(self._timing, *settings, self.linewidth)
+        return TimeJammer(self._laid_out.timing, *settings, self.linewidth)
 
     def _taps(self, h_jam: Array) -> Array:
-        h_jam = self._complex("h_jam", h_jam)
-        if len(h_jam.shape) != 4 or not h_jam.shape[-1]:
-            raise ValueError(
-                f"h_jam has shape {tuple(h_jam.shape)}, but must be [{_USERS}, taps]: the impulse "
-                "response from the jammer, constant over a grid. A flat channel has one tap. "
-                "A frequency response will not do."
-            )
-        if h_jam.shape[-1] > 1 and h_jam.shape[-1] in self._subcarriers:
-            warn(_RESPONSE_AS_TAPS)
-        return h_jam
+        return self._laid_out.taps(self._complex("h_jam", h_jam), warn)
 
     @as_written
     def covariance(self, h_jam: Array, joint: bool = False) -> Array:
@@ -142,6 +117,7 @@ class TimeDomainJammer(Block):
 
         Examples
         --------
+        >>> from sionna import phy
         >>> jammer = TimeDomainJammer(phy.ofdm.ResourceGrid(14, 72, 15e3), power=10.0)
         >>> tuple(jammer.covariance(phy.utils.complex_normal([2, 4, 1, 3])).shape)
         (2, 4, 1, 1, 72, 4, 4)
@@ -150,26 +126,8 @@ class TimeDomainJammer(Block):
 
     @as_written
     def call(self, y: Array, h_jam: Array) -> Array:
-        y, h_jam, timing = self._complex("y", y), self._taps(h_jam), self._timing
-        self._subcarriers.refuse_effective("y", y, axis=4)
-        rank = len(y.shape)
-        in_time = rank == 4 and (y.shape[3] is None or y.shape[3] >= timing.samples)
-        on_grid = rank == 5 and not (
-            differ(y.shape[3], timing.symbols) or differ(y.shape[4], timing.fft_size)
-        )
-        if not (in_time or on_grid):
-            raise ValueError(
-                f"y has shape {tuple(y.shape)}, but this resource grid needs a time signal "
-                f"[{_USERS}, {timing.samples} or more] or a grid [{_USERS}, {timing.symbols}, "
-                f"{timing.fft_size}]."
-            )
-        # Grids that share a channel still get jamming of their own.
-        users = common_shape(xp, [("y", y, rank - 3), ("h_jam", h_jam, 1)])
-        h_jam = xp.broadcast_to(h_jam, (*users, h_jam.shape[-1]))
-        if on_grid:
-            return y + self._jammer().grid(h_jam, lambda shape: normal(self, shape))
-        samples = xp.shape(y)[-1]
-        return y + self._jammer().waveform(h_jam, lambda shape: normal(self, shape), samples)
+        y, h_jam = self._complex("y", y), self._taps(h_jam)
+        return self._laid_out.add(self._jammer(), y, h_jam, lambda shape: normal(self, shape))
 
 
 @as_written
@@ -201,6 +159,7 @@ def estimate_jammer(y: Array, no: Array, *, joint: bool = False) -> Array:
 
     Examples
     --------
+    >>> from sionna import phy
     >>> tuple(estimate_jammer(phy.utils.complex_normal([2, 4, 1, 14, 72]), no=1.0).shape)
     (2, 4, 1, 1, 72, 4, 4)
     """

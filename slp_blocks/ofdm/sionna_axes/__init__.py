@@ -1,0 +1,1 @@
+"""The grid's precoder, receiver and jammer on Sionna's axes, for Sionna blocks and Keras layers."""
