@@ -21,7 +21,8 @@ RELEASED = ROOT / "tests/data/keras-1.0.0"
 def test_every_layer_of_the_last_release_opens_and_gives_its_output():
     model = keras.saving.load_model(RELEASED / "every_layer.keras")
     arrays = list(np.load(RELEASED / "every_layer.npz").values())
-    assert {type(layer).__name__ for layer in model.layers} >= {*layers.__all__, *air.__all__}
+    released = {"Mapper", "Precoder", "Equalizer", "Receiver", "Demapper", *air.__all__}
+    assert {type(layer) for layer in model.layers} >= {getattr(layers, name) for name in released}
     assert values(model.trainable_weights) == [7.5, 90.0]
     assert_shared(model)
     # Random numbers differ between the backends, so that output comes from a model built now.
