@@ -7,15 +7,15 @@ from sionna import phy
 
 from slp_blocks.sionna import ImproperJammer, Precoder, Receiver
 
-BATCH, USERS, ANTENNAS, NO, POWER = 50, 8, 8, 1.0, 60.0
+BATCH, USERS, ANTENNAS, NO, POWER = 50, 8, 8, 1.0, 40.0
 
 source, mapper = phy.mapping.BinarySource(), phy.mapping.Mapper("qam", 2)
 encoder = phy.fec.ldpc.LDPC5GEncoder(k=100, n=200)
 decoder = phy.fec.ldpc.LDPC5GDecoder(encoder)
 jammer, awgn = ImproperJammer(10.0, impropriety=1.0), phy.channel.AWGN()
 
-# In each pair, the second design knows the jammer's shape and the first only its power.
-for design in ("robust-blp", "pw-blp", "naive-slp", "pw-slp", "ci-mmse", "pw-ci-mmse"):
+# The first two are linear, and the last two symbol-level. The first ignores the jammer.
+for design in ("naive-blp", "pw-blp", "pw-slp", "pw-ci-mmse"):
     phy.config.seed = 1  # The same channels for every design.
     bits = source([BATCH, USERS, encoder.k])
     h = phy.utils.complex_normal([BATCH, USERS, ANTENNAS])
