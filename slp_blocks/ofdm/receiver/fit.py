@@ -23,30 +23,29 @@ from .scores import total
 from .smoothing import smooth
 
 #: The rounds of scoring, and those with the mirror, which start close and are costly.
-ROUNDS, MIRROR_ROUNDS = 5, 3
+ROUNDS, MIRROR_ROUNDS = 6, 3
 #: A constant, a slope and a bend follow a channel through a third of a Doppler cycle.
 POLYNOMIALS = 3
 
 
 class Range(NamedTuple):
-    """Of a parameter as it is smoothed: a logarithm, log-odds, an angle, or δ itself."""
+    """Of a parameter as it is smoothed: a logarithm, an angle, or δ itself."""
 
     lowest: float
     highest: float
     deviation: float  #: how far it is expected to stray from its start, where samples say little
     step: float  #: the largest factor of one round
+    misfit: float  #: the nats per element that it can gain from a wrong law of overshoot alone
 
 
-#: In the order of ``scores.combined``. The limits keep single precision finite, p below 1/2 and V
-#: above 0. A variance that has covered a wrong gain must be free to fall fast.
+#: In the order of ``scores.combined``. The limits keep single precision finite, and V above 0.
+#: A variance that has covered a wrong gain must be free to fall fast.
 RANGES = {
-    "overshoot": Range(-3.0, 9.0, 0.5, 2.0),
-    "share": Range(-9.0, 0.0, 0.5, 2.0),
-    "gain": Range(-25.0, 5.0, 0.5, 2.0),
-    "noise": Range(0.0, 40.0, 1.0, 10.0),
-    "across": Range(0.0, 40.0, 1.0, 10.0),
-    "stretch": Range(-0.98, 0.98, 0.5, 2.0),
-    "phase": Range(-np.inf, np.inf, 0.1, 2.0),
+    "gain": Range(-25.0, 5.0, 0.5, 2.0, 0.1),
+    "noise": Range(0.0, 40.0, 1.0, 10.0, 0.05),
+    "across": Range(0.0, 40.0, 1.0, 10.0, 0.05),
+    "stretch": Range(0.0, 0.99, 0.5, 2.0, 0.0),
+    "phase": Range(-np.inf, np.inf, 0.1, 2.0, 0.0),
 }
 #: The gain's deviation where one factor scales the whole grid, and only a wrong channel varies it.
 EVEN_GAIN = 0.1
@@ -67,6 +66,23 @@ def _step(xp: Namespace, change: Array, longest: Array) -> Array:
     return xp.where(change < 0, -step, step)
 
 
+def _stretched(xp: Namespace, seen: Observation, found: Parameters, level: Array) -> Parameters:
+    """With the δ that the samples' second moments show, which ``found`` has taken for noise."""
+    assert seen.shape is not None
+    z, depth = seen.whitened(rotation(xp, -found.phase).apply(*seen.y)), seen.shape.trace()
+    signal = (found.gain * xp.exp(level)) ** 2 + 2 * found.noise
+    weight = seen.is_data * signal / (signal + sum(seen.variances)) ** 2
+    # With the gains 1 + d and 1 - d on the two axes, their powers' contrast is 2 d / (1 + d²).
+    difference = depth * (z[0] ** 2 + z[1] ** 2) - 2 * seen.shape.along(*z)
+    contrast = total(xp, weight * difference) / (total(xp, weight * signal * depth**2) + TINY)
+    contrast = xp.clip(contrast, 0.0, 1.0)
+    slope = contrast / (1 + xp.sqrt(1 - contrast**2))
+    d = slope * depth
+    noise = found.noise * (1 - d * d)
+    gain = (1 + d) * xp.exp(-level) * xp.sqrt((signal - 2 * noise) / (1 + d * d))
+    return found._replace(gain=gain, stretch=2 * slope / (1 + d), noise=noise, across=noise)
+
+
 class GridFit:
     """``rows`` are the OFDM symbols that have pilots. A ``real_only`` design controls one axis."""
 
@@ -85,10 +101,14 @@ class GridFit:
 
     def __call__(self, xp: Namespace, seen: Observation) -> Fitted:
         circular = seen._replace(ellipse=None, shape=None, cross=None)
-        found, log_likelihood = self._climb(xp, circular, *self._start(xp, circular))
-        if seen.ellipse is not None:
+        start, level = self._start(xp, circular)
+        if seen.shape is not None:  # A scalar gain would be no start for a stretched one.
+            found, log_likelihood = self._climb(xp, seen, _stretched(xp, seen, start, level), level)
+        else:
+            found, log_likelihood = self._climb(xp, circular, start, level)
+        if seen.shape is None and seen.ellipse is not None:
             # A report may be out of date, and then its ellipse and its mirror would mislead.
-            refined = self._climb(xp, seen._replace(pilots=None), found, 0 * found.gain[:, :1])
+            refined = self._climb(xp, seen._replace(pilots=None), found, 0 * level)
             plain = found._replace(trust=0 * found.trust)
             found, log_likelihood = _likelier(xp, refined, (plain, log_likelihood))
         if self._as_linear is None:
@@ -129,8 +149,8 @@ class GridFit:
         if geometry.real:
             across = xp.clip(mean((z[1] ** 2 - seen.variances[1]) / floors[1]), 0.0, None)
         values = amplitude / geometry.distance, phase, 0.0, noise * floors[0], across * floors[1]
-        on_grid = [value + zeros for value in (*values, share, overshoot)]
-        return Parameters._make([*on_grid, xp.ones_like(reported)]), level
+        on_grid = [value + zeros for value in values]
+        return Parameters._make([*on_grid, share, overshoot, xp.ones_like(reported)]), level
 
     def _floors(self, xp: Namespace, seen: Observation) -> Vector:
         """The reported variances in whose units V is smooth: the least that the likelihood sees."""
@@ -142,9 +162,9 @@ class GridFit:
 
     def _names(self, seen: Observation) -> list[str]:
         """The parameters that this design and this observation leave open."""
-        has_pilots, overshoots = seen.pilots is not None, self._traits.overshoots
+        has_pilots = seen.pilots is not None
         across = self._geometry.real and (has_pilots or seen.ellipse is not None)
-        is_open = overshoots, overshoots, True, True, across, seen.shape is not None, has_pilots
+        is_open = True, True, across, seen.shape is not None, has_pilots
         return [name for name, flag in zip(RANGES, is_open, strict=True) if flag]
 
     def _scores(
@@ -154,7 +174,8 @@ class GridFit:
         equalized, real, pilots = equalize(xp, seen, found), self._geometry.real, {}
         posterior = self.likelihood.posterior(xp, equalized, found)
         data = scores.of_data(xp, seen, found, equalized, posterior, floors, real)
-        if real and not self._real_only:  # Such data have one axis, and the pilots have two.
+        # Where overshoot or an uncontrolled axis would bias the data's phase, the pilots decide.
+        if (real or self._traits.overshoots) and not self._real_only:
             del data["phase"]
         if seen.pilots is not None:
             at_gain = self._traits.linear and not self._real_only
@@ -181,9 +202,12 @@ class GridFit:
             "gain": xp.log(start.gain),
             "noise": xp.log(1 + start.noise / floors[0]),
             "across": xp.log(1 + start.across / floors[1]),
-            "share": xp.log(xp.clip(start.share, 0.02, None) / (1 - start.share)),
-            "overshoot": xp.log(start.overshoot),
         }
+
+        # Pilots that show a turn prove the channel wrong, and then any parameter may vary.
+        is_right = xp.astype(xp.all(start.phase == 0, axis=(1, 2), keepdims=True), is_data.dtype)
+        is_held = is_right * float(self._traits.overshoots)
+        misfit = xp.asarray(ranges[4], is_data) * is_held * total(xp, is_data)
 
         def parameters(over_time: Array, *over_frequency: Array) -> tuple[Parameters, Array]:
             """Those of the terms, and how far the limits have moved each."""
@@ -194,8 +218,6 @@ class GridFit:
             found = {k: v if k in ("phase", "stretch") else xp.exp(v) for k, v in held.items()}
             found["across"] = floors[1] * (found.get("across", found["noise"]) - 1)
             found["noise"] = floors[0] * (found["noise"] - 1)
-            if "share" in found:
-                found["share"] = found["share"] / (1 + found["share"])
             return start._replace(**found), xp.stack([held[k] - wanted[k] for k in names], axis=0)
 
         def improve(done: int, _: Array, *old: Array) -> list[Array]:
@@ -207,7 +229,15 @@ class GridFit:
                 basis = xp.ones_like(is_data[0, :1]) if n == 0 else polynomials[n - 1 : n]
                 weight = basis**2 @ flip(information)
                 target = terms[n] + basis @ flip(score) / (weight + TINY)
-                step = _step(xp, smooth(xp, target, weight, deviation) - terms[n], longest)
+                if n == 0:  # This term must not take the mean that is denied to the other.
+                    target = target - is_held * total(xp, weight * target) / (
+                        total(xp, weight) + TINY
+                    )
+                step = _step(
+                    xp,
+                    smooth(xp, target, weight, deviation, misfit if n == 1 else 0.0) - terms[n],
+                    longest,
+                )
                 score = score - information * flip(
                     step if n < 2 else xp.matrix_transpose(basis) * step
                 )

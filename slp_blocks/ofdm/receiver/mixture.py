@@ -7,9 +7,7 @@ Arrays are float32 [H, U, S, N]: hypotheses about the mirror, users, OFDM symbol
 The mixture's components come before these.
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from operator import add, mul
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -33,8 +31,6 @@ class Posterior(NamedTuple):
     slope: Vector  #: -∇p / p, which is C⁻¹ E[e]
     curvature: Matrix2  #: ∇∇p / p, which is twice the score of C
     of_gain: Matrix2  #: the score of a matrix that multiplies s + o
-    of_points: Array = None  #: the score of a factor on s alone
-    of_share: Array = None  #: the score of the log-odds of p
 
 
 def _log_prior(xp: Namespace, c: Components, share: Array) -> Array:
@@ -90,13 +86,11 @@ class Plane:
     def posterior(
         self, xp: Namespace, w: Vector, noise: Matrix2, overshoot: Overshoot | None
     ) -> list[Array]:
-        """The log density, the slope's 2 entries, the curvature's 3, and ``_of_overshoot``."""
+        """The log density, the slope's 2 entries and the curvature's 3, as in ``Posterior``."""
         logits, precision, (x, y) = self.logits(xp, w, noise, overshoot)
         weights, log_density = softmax(xp, logits)
         terms = x, y, x * x - precision.xx, x * y - precision.xy, y * y - precision.yy
-        sums = [log_density, *[xp.sum(weights * term, axis=0) for term in terms]]
-        c = table(xp, self.components, w[0])
-        return sums + _of_overshoot(xp, c, weights, lambda: x * c.x + y * c.y, overshoot)
+        return [log_density, *[xp.sum(weights * term, axis=0) for term in terms]]
 
     def bits(
         self, xp: Namespace, w: Vector, noise: Matrix2, overshoot: Overshoot | None
@@ -142,13 +136,12 @@ class Axes:
     ) -> list[Array]:
         """As ``Plane.posterior``."""
         axes = []
-        for logits, precision, slope, c in self._logits(xp, w, noise, overshoot):
+        for logits, precision, slope, _ in self._logits(xp, w, noise, overshoot):
             weights, log_density = softmax(xp, logits)
             sums = [xp.sum(weights * term, axis=0) for term in (slope, slope * slope - precision)]
-            rest = _of_overshoot(xp, c, weights, partial(mul, slope, c.x), overshoot)
-            axes.append([log_density, *sums, *rest])
-        (first, x, xx, *rest), (second, y, yy, *others) = axes
-        return [first + second, x, y, xx, x * y, yy, *map(add, rest, others)]
+            axes.append([log_density, *sums])
+        (first, x, xx), (second, y, yy) = axes
+        return [first + second, x, y, xx, x * y, yy]
 
     def bits(
         self, xp: Namespace, w: Vector, noise: Matrix2, overshoot: Overshoot | None
@@ -163,16 +156,6 @@ class Axes:
                 logits = logits + _outward(xp, overshoot, along, c.passed * precision)
             axes.append(_chances(xp, logits, bits))
         return axes[0][0] + axes[1][0], 2 * axes[0][1] * axes[1][1]
-
-
-def _of_overshoot(
-    xp: Namespace, c: Components, weights: Array, along: Callable, overshoot: Overshoot | None
-) -> list[Array]:
-    """The last two entries of ``Posterior``, where ``along()`` is each slope times its point."""
-    if overshoot is None:
-        return []
-    edges = c.passed - (c.passed + c.met) * overshoot.share
-    return [xp.sum(weights * term, axis=0) for term in (along(), edges)]
 
 
 def _bits(geometry: Geometry) -> np.ndarray:

@@ -2,9 +2,9 @@
 
 With the user's whitener W and the rotation R, element (t, n) holds
 
-    W R(-φ) y = A (s + o) + e,   A = a (I + δ E),   cov e = C + V.
+    W R(-φ) y = A (s + o) + e,   A = a (I - δ Q),   cov e = C + V.
 
-C is the reported noise, and E the shape of its ellipse before W. The user estimates the gain a, the
+C is the reported noise, and Q marks the more jammed axis. The user estimates the gain a, the
 phase φ, the stretch δ and the unreported noise V. Arrays are float32 [U, S or 1, N or 1].
 """
 
@@ -37,7 +37,7 @@ class Observation(NamedTuple):
     pilots: Vector | None = None  #: 0 where there is none
     whitener: Matrix2 | None = None  #: W
     ellipse: Matrix2 | None = None  #: C
-    shape: Matrix2 | None = None  #: E has no trace, and the eigenvalues ±1 at impropriety 1
+    shape: Matrix2 | None = None  #: Q, whose eigenvalues are 0 and 1 - λ_min / λ_max before W
     cross: Matrix2 | None = None  #: the covariance of e with that of the mirror element
 
     def whitened(self, y: Vector) -> Vector:
@@ -45,7 +45,7 @@ class Observation(NamedTuple):
 
 
 class Parameters(NamedTuple):
-    """What a user estimates."""
+    """What a user estimates. The last three are [U, 1, 1]."""
 
     gain: Array  #: a
     phase: Array  #: φ
@@ -54,7 +54,7 @@ class Parameters(NamedTuple):
     across: Array  #: V along the imaginary axis, which differs only for a real constellation
     share: Array  #: p
     overshoot: Array  #: μ
-    trust: Array  #: [U, 1, 1]: 0.0 where the variances fit better than ellipse and mirror, else 1.0
+    trust: Array  #: 0.0 where the variances fit better than ellipse and mirror, else 1.0
 
 
 class Equalized(NamedTuple):
@@ -96,7 +96,7 @@ def equalize(xp: Namespace, seen: Observation, found: Parameters) -> Equalized:
         cross = cross and back.times(cross).times(_mirrored(xp, back).transpose())
     noise = noise.where(xp, found.trust > 0, Matrix2(xx, zero, zero, yy))
     if seen.shape is not None:
-        inverse = seen.shape.scaled(found.stretch).shifted(1.0).inverse().scaled(scale)
+        inverse = seen.shape.scaled(-found.stretch).shifted(1.0).inverse().scaled(scale)
     noise = inverse.transform(noise.plus(Matrix2(found.noise, zero, zero, found.across)))
     noise = noise.shifted(ROUNDING * noise.trace())
     if cross is not None:
@@ -118,15 +118,17 @@ class Likelihood:
 
     def posterior(self, xp: Namespace, seen: Equalized, found: Parameters) -> Posterior:
         mixture, log_prior, w, noise, overshoot = self._hypotheses(xp, seen, found)
-        log_density, x, y, xx, xy, yy, *rest = _in_turn(xp, mixture.posterior, w, noise, overshoot)
+        log_density, x, y, xx, xy, yy = _in_turn(xp, mixture.posterior, w, noise, overshoot)
         # The gain's score is E[C⁻¹ e (s + o)ᵀ], with s + o = w - e.
         outer = Matrix2(x * w[0] - 1, x * w[1], y * w[0], y * w[1] - 1)
         of_gain = outer.plus(Matrix2(xx, xy, xy, yy).times(noise.scaled(-1)))
         if log_prior is not None:
             weights, log_density = softmax(xp, log_prior + log_density)
-            means = [xp.sum(weights * v, axis=0) for v in (x, y, xx, xy, yy, *of_gain, *rest)]
-            (x, y, xx, xy, yy), of_gain, rest = means[:5], Matrix2(*means[5:9]), means[9:]
-        return Posterior(log_density, (x, y), Matrix2(xx, xy, xy, yy), of_gain, *rest)
+            x, y, xx, xy, yy, *means = [
+                xp.sum(weights * v, axis=0) for v in (x, y, xx, xy, yy, *of_gain)
+            ]
+            of_gain = Matrix2(*means)
+        return Posterior(log_density, (x, y), Matrix2(xx, xy, xy, yy), of_gain)
 
     def llr(self, xp: Namespace, seen: Equalized, found: Parameters) -> Array:
         """[bits, U, S, N]"""
@@ -153,10 +155,9 @@ class Likelihood:
             (mirrored(xp, seen.w[0]), mirrored(xp, seen.w[1])),
             _mirrored(xp, seen.noise),
         )
-        its = overshoot and Overshoot(*[mirrored(xp, entry) for entry in overshoot])
-        weights = softmax(xp, self._plane.logits(xp, there, around, its)[0])[0]
+        weights = softmax(xp, self._plane.logits(xp, there, around, overshoot)[0])[0]
         weights, c, is_known = _likeliest(xp, weights, self._plane.components.like(xp, weights))
-        mean, spread, _ = moments(xp, c, its)
+        mean, spread, _ = moments(xp, c, overshoot)
         around = around if spread is None else around.plus(spread)
         predictor = seen.cross.times(around.inverse())
         predictor = predictor if is_known is None else predictor.scaled(is_known)

@@ -8,9 +8,8 @@ from ...backends import Array, Namespace
 from ...receiving.blind.likelihood import TINY
 from .model import Observation, rotation
 
-#: The log of the prior odds against each parameter of a phase. The first one costs three times as
-#: much, since a turn that noise has suggested loses the whole grid.
-AGAINST = 3.0
+#: The log of the prior odds against any turn, 3,000 to 1: one that noise suggests loses the grid.
+AGAINST = 8.0
 
 
 def _peak(xp: Namespace, power: Array) -> Array:
@@ -67,6 +66,7 @@ def first_phase(xp: Namespace, seen: Observation, rows: np.ndarray, axes: int) -
         in_time = 0 * offset + angle_of(total(sums)), offset + angle_of(total(left)), offset + each
         candidates += [(over_frequency, over_time) for over_time in in_time]
         sizes += [size, size + 1, size + max(len(rows) - 1, 1)]
+    searches = [0, 0, 0, 0, 1, 1, 1]
     over_frequency, over_time = [xp.stack(part, axis=0) for part in zip(*candidates, strict=True)]
 
     # Each is judged after the whitener, which magnifies both a turned signal and turned jamming.
@@ -81,9 +81,10 @@ def first_phase(xp: Namespace, seen: Observation, rows: np.ndarray, axes: int) -
     )
     size = xp.reshape(xp.asarray(np.array(sizes, np.float32), n), (-1, 1, 1, 1))
     freedom = xp.clip(axes * total(is_pilot) - size - 1, 0.0, None)
-    evidence = freedom / 2 * (log_error[:1] - log_error) - AGAINST * (
-        size + 2 * xp.clip(size, None, 1.0)
-    )
+    # Noise gains about 1/2 from each parameter, and from a search the log of its trials.
+    trials = xp.reshape(xp.asarray(np.array(searches, np.float32), n), (-1, 1, 1, 1))
+    price = AGAINST * xp.clip(size, None, 1.0) + size / 2 + trials * xp.log(total(is_pilot) + 1)
+    evidence = freedom / 2 * (log_error[:1] - log_error) - price
     is_best = xp.reshape(xp.arange(len(sizes), n), (-1, 1, 1, 1)) == xp.argmax(evidence, 0)
     chosen = xp.astype(is_best, xp.float32)
     return xp.sum(chosen * over_frequency, axis=0) + xp.sum(chosen * over_time, axis=0)

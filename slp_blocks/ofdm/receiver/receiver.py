@@ -115,14 +115,21 @@ class GridReceiver:
         seen = self._observe(xp, y, no, jam, active, pilots)
         arrays = _flattened(xp, seen)
         estimates = self._estimate(xp, arrays)
-        estimates = [*estimates[:-1], estimates[-1][:, :1, :1]]
+        estimates = [*estimates[:-3], *[values[:, :1, :1] for values in estimates[-3:]]]
         if self._in_bits:
             (llr,) = _in_chunks(
                 self._llr, xp, [xp.astype(v, xp.float32) for v in estimates] + arrays
             )
             return xp.reshape(xp.astype(llr, dtype), (-1, *shape[:-1], shape[-1] * llr.shape[-1]))
 
-        equalized = equalize(xp, seen, Parameters(*[xp.astype(v, dtype) for v in estimates]))
+        found = Parameters(*[xp.astype(values, dtype) for values in estimates])
+        if (
+            seen.shape is not None
+        ):  # A circular demapper takes the mean gain, and the rest for noise.
+            rest = found.gain * found.stretch * seen.shape.trace() / 2
+            noise = found.noise + rest * rest / 2
+            found = found._replace(gain=found.gain - rest, noise=noise, across=noise)
+        equalized = equalize(xp, seen._replace(ellipse=None), found)
         no_eff = complex_variance(equalized.noise, self._geometry.real)
         s_hat = xp.complex(*[part * seen.is_data for part in equalized.w])
         no_eff = xp.where(
@@ -157,13 +164,15 @@ class GridReceiver:
         finite, y = by_user(require_finite(xp, "y", y)), by_user(y)
         y = y if xp.is_eager() else xp.where(finite, y, xp.zeros_like(y))
 
-        # The quiet axis is one of the ellipse's own, so there the variance says it all.
-        uses_ellipse = self._in_bits and jam is not None and not design.real_only
         if paired:
-            reported = report.on_pairs(xp, y, no, jam, occupied, by_user)
+            reported = report.on_pairs(xp, y, no, jam, design, occupied, by_user)
         else:
             reported = report.on_elements(xp, y, no, jam, design, self._geometry, by_user)
-        if uses_ellipse and jam.shape[-1] == 4 and self._mirror_pairs is None:
+        # LLRs need the ellipse, unless the symbols lie along one of its axes. Symbols need it only
+        # where the gain is stretched, which a jammer that is improper in time does not cause.
+        size = 0 if jam is None or design.real_only else jam.shape[-1]
+        uses_ellipse = size > 0 if self._in_bits else size == 2 and reported.shape is not None
+        if uses_ellipse and size == 4 and self._mirror_pairs is None:
             reported = report.with_mirror(xp, reported, no, jam, occupied, by_user)
 
         # A user that hears nothing has no data, nor has one with a bad value in compiled code.

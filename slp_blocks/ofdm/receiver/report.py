@@ -12,6 +12,7 @@ from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
 from ...catalog import noise_models
 from ...catalog.designs import Design
+from ...catalog.traits import PowerRule
 from ...interference.subcarriers import mirror, mirrored
 from ...modulation.geometry import Geometry
 from ...receiving.blind.likelihood import TINY, Vector
@@ -37,12 +38,23 @@ class Report(NamedTuple):
 
 
 def on_pairs(
-    xp: Namespace, y: Array, no: Array, jam: Array, occupied: np.ndarray, by_user: Callable
+    xp: Namespace,
+    y: Array,
+    no: Array,
+    jam: Array,
+    design: Design,
+    occupied: np.ndarray,
+    by_user: Callable,
 ) -> Report:
     """The real numbers that the combiner of mirror pairs gives."""
     combiner = pairs.Combiner(*map(by_user, pairs.combiner(xp, occupied, no, jam)))
     z, variance = combiner.apply(xp, y), xp.stop_gradient(combiner.variance)
-    return Report((z, 0 * z), Matrix2.diagonal(variance), xp.sqrt(variance), combiner.valid)
+    spread = xp.sqrt(variance)
+    if design.criterion.power_rule is PowerRule.PER_CHANNEL:
+        # Each element has the same power, of which a guard's share of the combiner takes nothing.
+        is_pair = xp.asarray(occupied[mirror(len(occupied))], y)
+        spread = spread * xp.where(is_pair, 1.0, xp.clip(xp.abs(combiner.own), 1e-3, None))
+    return Report((z, 0 * z), Matrix2.diagonal(variance), spread, combiner.valid)
 
 
 def on_elements(
@@ -74,7 +86,10 @@ def on_elements(
     whitener = model.whitener.map(placed)
     if design.criterion.interferes and not geometry.real:
         # A regularised design spends less on the jammed axis, which the whitener has weakened.
-        report = report._replace(shape=noise.scaled(2 / (noise.trace() + TINY)).shifted(-1.0))
+        middle, half = noise.trace() / 2, noise.gap(xp) / 2
+        report = report._replace(
+            shape=noise.shifted(half - middle).scaled(1 / (middle + half + TINY))
+        )
     return report._replace(whitener=whitener, noise=whitener.transform(noise))
 
 

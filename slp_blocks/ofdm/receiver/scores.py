@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 
 from ...backends import Array, Namespace
-from ...receiving.blind.likelihood import SPREAD, TINY, Vector
+from ...receiving.blind.likelihood import TINY, Vector
 from .mixture import Posterior
 from .model import Equalized, Observation, Parameters
 
 #: For each parameter's name, the score and the information that known symbols would give. The gain
 #: is taken by its logarithm, and so is the sum of a noise and its floor.
 Scores = dict[str, tuple[Array, Array]]
+
+
+#: No element's score counts for more than this many standard deviations (Huber), since overshoot
+#: and interference have longer tails than the model's Gaussians.
+HUBER = 6.0
 
 
 def total(xp: Namespace, values: Array) -> Array:
@@ -31,7 +36,7 @@ def of_data(
     floors: Vector,
     real: bool,
 ) -> Scores:
-    _, slope, curvature, of_gain, of_points, of_share = posterior
+    _, slope, curvature, of_gain = posterior
     precision, inverse = equalized.remaining(xp).inverse(), equalized.inverse
     scores = {
         "gain": (of_gain.trace(), precision.xx if real else precision.trace() / 2),
@@ -44,12 +49,8 @@ def of_data(
         )
     scores["noise"] = axes[0] if real else (axes[0][0] + axes[1][0], axes[0][1] + axes[1][1])
     scores["across"] = axes[1]
-    if of_share is not None:
-        # The information is at most that of two edges which are seen to overshoot, or not to.
-        scores["share"] = of_share, 2 * found.share * (1 - found.share)
-        scores["overshoot"] = of_gain.trace() - of_points, 2 * found.share * (2 + SPREAD**-2)
     if seen.shape is not None:
-        change = inverse.times(seen.shape).scaled(found.gain)
+        change = inverse.times(seen.shape).scaled(-found.gain)
         scores["stretch"] = _dot(change, of_gain), _dot(precision, change.times(change)) / 2
     return scores
 
@@ -92,6 +93,8 @@ def combined(
     informations = []
     for name in names:
         score, most = [is_data * part for part in data.get(name, (0.0, 0.0))]
+        most_score = HUBER * xp.sqrt(most) + TINY
+        score = xp.clip(score / most_score, -1.0, 1.0) * most_score
         of_pilots, from_pilots = pilots.get(name, (0.0, 0.0))
         # At a low SNR several parameters explain the same power. So each takes only the part of its
         # score that those before it do not predict, and then all can step at once (Gram-Schmidt).

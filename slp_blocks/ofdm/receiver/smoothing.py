@@ -11,13 +11,19 @@ LIMIT = 3.5
 
 
 def smooth(
-    xp: Namespace, values: Array, information: Array, deviation: Array, limit: float | None = LIMIT
+    xp: Namespace,
+    values: Array,
+    information: Array,
+    deviation: Array,
+    misfit: Array = 0.0,
+    limit: float | None = LIMIT,
 ) -> Array:
     """The estimate of what ``values`` [..., N] measure, each with the variance 1 / ``information``.
 
     The candidates are 0, the mean, and the means under triangular windows of half-width 1, 2, 4,
     and so on. A Gaussian prior of that standard ``deviation`` holds the local means near the mean,
-    and that near 0. Each candidate is weighed by Stein's unbiased estimate of its risk.
+    and that near 0. Each candidate is weighed by Stein's unbiased estimate of its risk. All but 0
+    must also gain the nats of ``misfit``, which a wrong model would let them gain from nothing.
     """
     prior = 1 / deviation**2
     whole = xp.sum(information, axis=-1, keepdims=True) + prior
@@ -32,14 +38,17 @@ def smooth(
     # The degrees of freedom are the shares that the values have in their own estimates.
     of_mean = 1 - prior / whole
     local = xp.sum(information / (weights + prior), axis=-1, keepdims=True)
-    price = xp.concat([0 * of_mean[None] - ABSENT, of_mean[None], local + of_mean / 2], axis=0)
-    misfit = xp.sum(information * (values - candidates) ** 2, axis=-1, keepdims=True) / 2
-    estimate = xp.sum(softmax(xp, -misfit - price)[0] * candidates, axis=0)
+    price = xp.concat(
+        [0 * of_mean[None] - ABSENT - misfit, of_mean[None], local + of_mean / 2], axis=0
+    )
+    error = xp.sum(information * (values - candidates) ** 2, axis=-1, keepdims=True) / 2
+    estimate = xp.sum(softmax(xp, -error - price)[0] * candidates, axis=0)
     if limit is None:
         return estimate
     shrunk = information / (information + prior)
     distance = xp.abs(values - estimate) * xp.sqrt(information * shrunk)
-    return estimate + (values - estimate) * shrunk * (1 - limit / xp.clip(distance, limit, None))
+    distance = distance / xp.sqrt(limit**2 + 2 * misfit / values.shape[-1] + 0 * whole)
+    return estimate + (values - estimate) * shrunk * (1 - 1 / xp.clip(distance, 1.0, None))
 
 
 def _widened(xp: Namespace, values: Array, step: int) -> Array:
