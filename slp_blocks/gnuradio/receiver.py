@@ -1,6 +1,7 @@
 """The blind receiver, as a stream block."""
 
 from bisect import bisect_right
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..interference.noise import UNHEARD_NO_EFF
 from ..receiving.blind.search import SHORTEST
 from ..receiving.receiver import receiver
 from .base import port
+from .bits import ItemBits
 from .blockwise import BlockwiseBlock, Solved
 from .state import CSI, RX, State
 
@@ -23,8 +25,8 @@ class Receiver(BlockwiseBlock):
 
     Parameters
     ----------
-    design, constellation : str
-        The precoder's.
+    design, constellation
+        The precoder's. A list gives each user its own constellation.
     users : int
         The input's items are complex64 [users].
     block_length : int
@@ -48,7 +50,7 @@ class Receiver(BlockwiseBlock):
     def __init__(
         self,
         design: str,
-        constellation: str,
+        constellation: Any,
         users: int,
         block_length: int = 200,
         *,
@@ -65,9 +67,10 @@ class Receiver(BlockwiseBlock):
                 f"least {SHORTEST} vectors, or use the Equalizer with the precoder's tags."
             )
         signal = port(np.complex64, "users", users)
-        llrs = port(np.float32, "users", users * core.constellation.bits_per_symbol)
+        width = ItemBits(constellation, users).width
+        llrs = port(np.float32, "users", width)
         super().__init__("receiver", signal, llrs if core.output == "bit" else signal, length)
-        self._core, self._has_warned = core, False
+        self._core, self._llr_width, self._has_warned = core, width, False
         self.follow(CSI, {"no": (users,), "jam": (users, 2, 2)}, "no")
         self.set_noise(1.0 if no is None else no, np.zeros((users, 2, 2)) if jam is None else jam)
         self.set_leak(leak)
@@ -90,20 +93,20 @@ class Receiver(BlockwiseBlock):
         return np.array(edges)
 
     def solve(self, blocks: Array, state: State) -> Solved:
-        batch, users, length = blocks.shape
+        batch, _, length = blocks.shape
         if length < SHORTEST:
             self._warn(length)
             return self._erased(blocks)
         found = self._core(blocks, state["no"] + self._leak, state["jam"])
         if self._core.output == "symbol":
             return Solved(found[0], {"no_eff": found[1]})
-        by_bit = found.reshape(batch, users, length, -1).swapaxes(2, 3)
-        return Solved(by_bit.reshape(batch, -1, length), {})
+        by_user = found if isinstance(found, list) else found.swapaxes(0, 1)
+        items = np.concatenate([llr.reshape(batch, length, -1) for llr in by_user], axis=2)
+        return Solved(items.swapaxes(1, 2), {})
 
     def _erased(self, blocks: Array) -> Solved:
         if self._core.output == "bit":
-            width = self._core.constellation.bits_per_symbol
-            return Solved(np.zeros(blocks.shape).repeat(width, axis=1), {})
+            return Solved(np.zeros((len(blocks), self._llr_width, blocks.shape[2])), {})
         return Solved(np.zeros_like(blocks), {"no_eff": np.full(blocks.shape[:2], UNHEARD_NO_EFF)})
 
     def _warn(self, length: int) -> None:

@@ -54,8 +54,8 @@ class Receiver(Layer):
 
     Parameters
     ----------
-    design, constellation : str
-        The precoder's.
+    design, constellation
+        The precoder's. A list gives each user its own constellation, and makes ``llr`` a list.
     output : {"symbol", "bit"}
         Whether to equalise for a circular demapper, or to demap with the noise's ellipse.
     **kwargs
@@ -78,10 +78,10 @@ class Receiver(Layer):
     """
 
     def __init__(
-        self, design: str, constellation: str, output: str = "symbol", **kwargs: Any
+        self, design: str, constellation: Any, output: str = "symbol", **kwargs: Any
     ) -> None:
         core = receiver(design, constellation, output)
-        names = {"design": core.design, "constellation": core.constellation.name}
+        names = {"design": core.design, "constellation": core.constellation}
         super().__init__(names | {"output": core.output}, **kwargs)
         self._receiver = core
 
@@ -91,8 +91,18 @@ class Receiver(Layer):
     def compute_output_spec(self, y: Any, no: Any, jam: Any = None) -> Any:
         users, length = broadcast(y.shape[:-1], shape_of(no), shape_of(jam)), y.shape[-1]
         if self._receiver.output == "bit":
-            bits = length and length * self._receiver.constellation.bits_per_symbol
-            return keras.KerasTensor((*users, bits), self._real)
+            given = self._receiver.constellation
+
+            def llr(shape: tuple[Any, ...], points: Any) -> Any:
+                return keras.KerasTensor(
+                    (*shape, length and length * points.bits_per_symbol), self._real
+                )
+
+            return (
+                [llr(users[:-1], c) for c in given]
+                if isinstance(given, list)
+                else llr(users, given)
+            )
         return (
             keras.KerasTensor((*users, length), self._complex),
             keras.KerasTensor((*users, 1), self._real),

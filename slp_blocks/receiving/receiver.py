@@ -1,15 +1,18 @@
 """The blind receiver: each user knows its whitener, and learns the rest from its own samples."""
 
+from typing import Any
+
 from ..backends import Array, namespace
 from ..catalog.registry import refuse_whitening
 from ..checks.arguments import common_shape, complex_array, real_array, real_dtype, require_finite
 from ..checks.errors import choose
 from ..interference.noise import MIN_NO_EFF, UNHEARD_NO_EFF
-from ..modulation.constellations import Constellation
+from ..modulation.constellations import shown
 from .blind.gradient_free import GradientFree
 from .blind.learner import Learner
 from .blind.report import apply_matrix, checked_pair, own_noise
 from .blind.search import SHORTEST
+from .blind.users import Users
 
 OUTPUTS = ("symbol", "bit")
 
@@ -17,22 +20,23 @@ OUTPUTS = ("symbol", "bit")
 class Receiver:
     """The blind receiver for a design and a constellation. Get one from :func:`receiver`."""
 
-    def __init__(
-        self, design: str, constellation: str | Constellation, output: str = "symbol"
-    ) -> None:
-        found, self.constellation = checked_pair(design, constellation)
+    def __init__(self, design: str, constellation: Any, output: str = "symbol") -> None:
+        self._users, self.output = Users(constellation), choose("output", output, OUTPUTS)
+        self._learners: list[tuple[Learner, GradientFree]] = []
+        for points in self._users.distinct:
+            found, _ = checked_pair(design, points, any_points=True)
+            learner = Learner(found, points)
+            if self.output == "bit":
+                sizes = [1] * 7 + [len(learner.components.x)] * 3
+                self._learners.append((learner, GradientFree(learner.model, sizes, False)))
+            else:
+                self._learners.append((learner, GradientFree(learner.circular, [1, 1], False)))
         self.design, self._noise_model = found.name, found.noise_model
-        self.output = choose("output", output, OUTPUTS)
-        self._learner = learner = Learner(found, self.constellation)
-        if self.output == "bit":
-            sizes = [1] * 7 + [len(learner.components.x)] * 3
-            self._learn = GradientFree(learner.model, sizes, on_host=False)
-        else:
-            self._learn = GradientFree(learner.circular, [1, 1], on_host=False)
+        self.constellation: Any = self._users.each if self._users.listed else self._users.each[0]
 
     def __repr__(self) -> str:
         output = ", output='bit'" if self.output == "bit" else ""
-        return f"receiver({self.design!r}, {self.constellation.name!r}{output})"
+        return f"receiver({self.design!r}, {shown(self.constellation)}{output})"
 
     def __call__(self, y: Array, no: Array, jam: Array = None) -> Array:
         """``s_hat`` and ``no_eff``, or LLRs, from the samples ``y``. See :func:`receiver`."""
@@ -49,6 +53,7 @@ class Receiver:
             )
         arrays = [("y", y, 1)] + ([("no", no, 0)] if len(no.shape) > 0 else [])
         users = common_shape(xp, arrays + ([] if jam is None else [("jam", jam, 2)]))
+        self._users.check(users)
         length, dtype = xp.shape(y)[-1], real_dtype(xp, y)
         noise, valid = own_noise(xp, no, jam, users)
         finite = require_finite(xp, "y", y)
@@ -61,22 +66,29 @@ class Receiver:
         whitener = self._noise_model(noise).whitener
         z = y if whitener is None else apply_matrix(xp, whitener, y)
         after = noise.total if whitener is None else whitener.transform(noise.total)
-        learned = self._learn(xp, [z, *after.scaled(noise.audible), *noise.total])
+        inputs = [z, *after.scaled(noise.audible), *noise.total]
+        groups = list(zip(*[self._users.split(xp, values) for values in inputs], strict=True))
+        learned = [self._learners[i][1](xp, group) for i, group in enumerate(groups)]
 
         if self.output == "bit":
             # Samples that are all 0 cannot come from a link, and say nothing.
-            heard = valid & xp.any(z != 0, axis=1, keepdims=True)
-            llr = xp.where(heard[..., None], self._learner.llr(xp, z, learned), 0.0)
-            bits = length * self.constellation.bits_per_symbol
-            return xp.reshape(xp.astype(llr, dtype), (*users, bits))
-        gain, variance = learned
+            heard = self._users.split(xp, valid & xp.any(z != 0, axis=1, keepdims=True))
+            llrs = []
+            for i, (learner, _) in enumerate(self._learners):
+                llr = xp.where(heard[i][..., None], learner.llr(xp, groups[i][0], learned[i]), 0.0)
+                llrs.append(xp.reshape(xp.astype(llr, dtype), (-1, length * llr.shape[2])))
+            if self._users.listed:
+                rows = self._users.apart(xp, llrs)
+                return [xp.reshape(row, (*users[:-1], xp.shape(row)[1])) for row in rows]
+            return xp.reshape(llrs[0], (*users, xp.shape(llrs[0])[1]))
+        gain, variance = [self._users.join(xp, parts) for parts in zip(*learned, strict=True)]
         no_eff = xp.clip(variance / gain**2, MIN_NO_EFF, UNHEARD_NO_EFF)
         no_eff = xp.astype(xp.where(valid, no_eff, UNHEARD_NO_EFF), dtype)
         s_hat = z * xp.astype(xp.astype(1 / gain, dtype), z.dtype)
         return xp.reshape(s_hat, (*users, length)), xp.reshape(no_eff, (*users, 1))
 
 
-def receiver(design: str, constellation: str | Constellation, output: str = "symbol") -> Receiver:
+def receiver(design: str, constellation: Any, output: str = "symbol") -> Receiver:
     """A blind receiver for ``design``: it needs no pilots, and nothing from the precoder.
 
     Each user applies the whitener W that follows from its own ``no`` and ``jam``, and takes
@@ -87,9 +99,9 @@ def receiver(design: str, constellation: str | Constellation, output: str = "sym
     ----------
     design : str
         The precoder's design. A plug-in is received without a whitener.
-    constellation : str or Constellation
-        The precoder's constellation. Its points must be equally likely, as they are for coded or
-        scrambled bits.
+    constellation : str, complex array [2^m], Constellation, or a list of K
+        The precoder's constellation, or one for each user. Its points must be equally likely, as
+        they are for coded or scrambled bits.
     output : {"symbol", "bit"}
         ``"symbol"`` serves a demapper for circular noise. ``"bit"`` demaps with the whole model,
         which under an improper jammer can save many dB.
@@ -104,6 +116,7 @@ def receiver(design: str, constellation: str | Constellation, output: str = "sym
         For ``"symbol"`` it returns ``s_hat`` [..., K, T] on the constellation's scale, and the
         variance ``no_eff`` [..., K, 1] of its error, which includes noise that nobody reported.
         For ``"bit"`` it returns log P(1) / P(0) [..., K, T · bits_per_symbol], within ±60.
+        With a list of constellations, that is a list of K arrays [..., T · bits_per_symbol].
 
     Notes
     -----

@@ -18,10 +18,12 @@ def samples(design):
 
 def test_compiled_llrs_are_numpys_and_a_user_with_a_nan_gets_zeros():
     y, no, jam = samples("pw-ci-mmse")
-    receive = slp.receiver("pw-ci-mmse", "qpsk", output="bit")
+    receive = slp.receiver("pw-ci-mmse", ["qpsk", "qpsk", np.array([-1.0, 2.0])], output="bit")
     expected = receive(y, no, jam)
-    y[0, 1, 5], expected[0, 1] = np.nan, 0
-    assert relative(run(receive, COMPILED[0], y, no, jam), expected) < 1e-3
+    y[0, 1, 5], expected[1][0] = np.nan, 0
+    found = run(lambda *inputs: tuple(receive(*inputs)), COMPILED[0], y, no, jam)
+    for llr, wanted in zip(found, expected, strict=True):
+        assert relative(llr, wanted) < 1e-3
 
 
 def test_the_gradient_of_qpsk_llrs_is_their_slope():

@@ -35,19 +35,27 @@ def components(points: Array, edges: Array) -> Components:
     """For complex ``points`` [P] and their outward ``edges`` [P, 2], with 0 where there is none."""
     rows = []
     for label, (point, pair) in enumerate(zip(points, edges, strict=True)):
-        for first, second in product(*[(0j, edge / abs(edge)) if edge else (0j,) for edge in pair]):
+        for first, second in product(*[(0j, edge) if edge else (0j,) for edge in pair]):
             passed = np.count_nonzero([first, second])
             parts = [part for value in (point, first, second) for part in (value.real, value.imag)]
             rows.append([*parts, passed, np.count_nonzero(pair) - passed, label])
     return Components(*np.array(rows, float).T)
 
 
+def edges_of(geometry: Geometry) -> Array:
+    """Each point's outward edges [P, 2] as complex unit vectors, with 0 where there is none."""
+    regions, axes = geometry.regions, geometry.axes
+    vectors, edges = (
+        regions.edges @ np.array([1, 1j])[:axes],
+        np.zeros((geometry.order, 2), complex),
+    )
+    edges[:, :axes] = (vectors / np.abs(vectors) * regions.movable)[:-1]
+    return edges
+
+
 def of_plane(geometry: Geometry, overshoots: bool) -> Components:
     """The whole constellation. Without ``overshoots`` each point is one component."""
-    regions, axes = geometry.regions, geometry.axes
-    edges = np.zeros((geometry.order, 2), complex)
-    edges[:, :axes] = (regions.edges @ np.array([1, 1j])[:axes] * regions.movable)[:-1]
-    return components(regions.points[:-1] @ [1, 1j], edges * overshoots)
+    return components(geometry.points, edges_of(geometry) * overshoots)
 
 
 def of_axis(geometry: Geometry, overshoots: bool) -> Components:

@@ -1,12 +1,14 @@
-"""A constellation's symmetry, used to fold each sample onto the positive half of one real axis."""
+"""A constellation's symmetry, by which each sample is folded onto one positive half axis."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
 from ...modulation.geometry import Geometry
+from .components import edges_of
 
 
 class Folding:
@@ -45,9 +47,40 @@ class Folding:
             distances = [d / xp.sqrt(v) for d, v in zip(distances, variances, strict=True)]
         return xp.abs(xp.concat(distances, axis=1))
 
-    def unfold(self, first: Array, second: Array) -> tuple[Array, Array]:
-        """A point in the first quadrant or sector with these two distances, for NumPy."""
+    def arrivals(self, uniform: Array, factor: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """Noise-free samples for a = 1, from ``uniform`` [2, N] random numbers.
+
+        ``factor`` multiplies the levels [2, N], and is told which of them may overshoot.
+        """
+        level = 2 * np.floor(uniform * self.levels) + 1
+        first, second = level * factor(level == 2 * self.levels - 1)
         if not self.sectors:
             return second, first
         width = 2 * np.pi / self.sectors
         return (second + first * np.cos(width)) / np.sin(width), first
+
+
+class Rings(Folding):
+    """Points without those symmetries are folded onto their distances from the origin."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self._geometry, self.axes, self.distance = geometry, 1, geometry.distance
+        radii = np.abs(geometry.points)
+        self.extent = math.sqrt(np.mean(radii**2) / geometry.axes) / self.distance
+        self.reach = float(radii.max())
+        # Only the table's resolution follows from this. Beyond 16-PAM's, EM does the rest.
+        self.levels = min(math.ceil(self.reach / self.distance / 2), 8)
+
+    def fold(self, xp: Namespace, re: Array, im: Array, shape: Matrix2 | None = None) -> Array:
+        return xp.abs(re) if self._geometry.real else xp.abs(xp.complex(re, im))
+
+    def arrivals(self, uniform: Array, factor: Callable[[Array], Array]) -> tuple[Array, Array]:
+        index = (uniform[0] * self._geometry.order).astype(int)
+        point, edges = self._geometry.points[index], edges_of(self._geometry)[index].T
+        gain = factor(np.zeros(edges.shape))
+        z = gain[0] * point + self.reach * np.sum(edges * (factor(edges != 0) - gain), axis=0)
+        return z.real / self.distance, z.imag / self.distance
+
+
+def folding_of(geometry: Geometry) -> Folding:
+    return Folding(geometry) if geometry.named else Rings(geometry)

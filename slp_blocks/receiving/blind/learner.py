@@ -9,8 +9,8 @@ from ...catalog.designs import Design
 from ...modulation.constellations import Constellation, geometry
 from .components import of_plane
 from .fit import BlockFit
-from .folding import Folding
-from .likelihood import TINY, Mixture, powers
+from .folding import folding_of
+from .likelihood import TINY, Mixture, powers, total
 from .patterns import Gain, gain_of
 from .prior import PRIOR
 from .search import Estimate, search
@@ -37,13 +37,17 @@ class Learner:
     def circular(self, xp: Namespace, inputs: Sequence[Array]) -> list[Array]:
         """The gain and the complex noise variance [U, 1] for a demapper that takes A for a I."""
         estimate = Estimate(*_in_pieces(xp, self._search, inputs, HYPOTHESES))
-        if self._gain is not Gain.BY_AXIS:
-            distance = geometry(self._constellation).distance
-            return [estimate.amplitude / distance, 2 * estimate.variance]
+        shape = geometry(self._constellation)
+        if shape.named and self._gain is not Gain.BY_AXIS:
+            return [estimate.amplitude / shape.distance, 2 * estimate.variance]
         found = _in_pieces(xp, self._fit, [*inputs, *estimate], self._pairs(inputs[0]))
-        unit, first, second, xx, _, yy = found[:6]
-        # The two axes' difference in gain disturbs such a demapper as noise would.
-        return [unit * (first + second) / 2, unit**2 * (xx + yy + (first - second) ** 2 / 4)]
+        unit, _, _, xx, _, yy, _, _, x, y = found
+        # The gain nearest to A, at the points themselves. The rest of A disturbs as noise would.
+        c = self.components.like(xp, unit)
+        at_point = xp.astype(c.passed == 0, xp.float64) / shape.order
+        gain = total(xp, at_point * (x * c.x + y * c.y)) / xp.sum(at_point * (c.x**2 + c.y**2))
+        rest = total(xp, at_point * ((x - gain * c.x) ** 2 + (y - gain * c.y) ** 2))
+        return [unit * gain, unit**2 * (2 * xx if shape.real else xx + yy + rest)]
 
     def model(self, xp: Namespace, inputs: Sequence[Array]) -> Sequence[Array]:
         """The samples' unit, the ``Parameters`` in that unit, and the points A s [U, C]."""
@@ -72,7 +76,7 @@ class Learner:
             jammed = Matrix2(*inputs[5:9])
             ellipse = jammed.scaled(2 / jammed.trace()).map(lambda v: xp.astype(v, xp.float32))
         z = xp.astype(inputs[0], xp.complex64)
-        folded = Folding(shape).fold(xp, xp.real(z), xp.imag(z), ellipse)
+        folded = folding_of(shape).fold(xp, xp.real(z), xp.imag(z), ellipse)
         return search(xp, shape, self._traits, folded, variance)
 
     def _fit(self, xp: Namespace, inputs: Sequence[Array]) -> list[Array]:

@@ -35,8 +35,10 @@ def gain_of(design: Design, geometry: Geometry) -> Gain:
     one = np.ones((1, 1))
     model = design.noise_model(Noise(host, one, Matrix2(one, 0 * one, 0 * one, 0 * one)))
     if model.whitener is not None:
-        by_axis = design.criterion.interferes and not geometry.real
-        return Gain.BY_AXIS if by_axis else Gain.CIRCULAR
+        if design.criterion.interferes and not geometry.real:
+            return Gain.BY_AXIS
+        if geometry.named:  # For other points the search is only a start.
+            return Gain.CIRCULAR
     if geometry.real:
         return Gain.COLUMN
     return Gain.BY_BOUNDARY if geometry.psk and model.assumed.gap(host).any() else Gain.SCALAR

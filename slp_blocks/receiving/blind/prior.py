@@ -26,7 +26,7 @@ class Shape(NamedTuple):
     tail: float
     fading: float
 
-    def factor(self, outer: Array, uniform: Array, normal: Array) -> Array:
+    def factor(self, uniform: Array, normal: Array, outer: Array) -> Array:
         """On each level, from random numbers. The overshoot has a generalised Pareto law."""
         rank = np.minimum(uniform / (self.share + TINY), 1)
         overshoot = self.mean * (rank**-self.tail - 1) * (1 - self.tail) / self.tail

@@ -11,14 +11,16 @@ from ...modulation.constellations import Constellation, geometry
 from ...modulation.constellations import constellation as find_constellation
 
 
-def checked_pair(design: str, constellation: str | Constellation) -> tuple[Design, Constellation]:
+def checked_pair(
+    design: str, constellation: str | Constellation, any_points: bool = False
+) -> tuple[Design, Constellation]:
     found, points = find(design), find_constellation(constellation)
     if found.real_only and not geometry(points).real:
         raise ValueError(
             f"constellation = {points.name!r} does not suit {found.name}, which needs a real one. "
             "Use bpsk, 4pam, 8pam or 16pam."
         )
-    if not geometry(points).named:
+    if not (any_points or geometry(points).named):
         raise ValueError(
             f"constellation = {points.name!r} is a set of your own points, which this blind "
             "receiver does not take. Give a name, or apply the precoder's rx with equalize."

@@ -6,7 +6,7 @@ mean, which has no local optimum to miss, and which holds up in blocks of a few 
 """
 
 import math
-from functools import cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...backends import Array, Namespace
 from ...backends import numpy as host
 from ...catalog.traits import Criterion
 from ...modulation.geometry import Geometry
-from .folding import Folding
+from .folding import Folding, folding_of
 from .likelihood import TINY
 from .prior import PRIOR, Prior, Shape
 
@@ -69,17 +69,16 @@ def _ratios(folding: Folding) -> Array:
 def _distribution(folding: Folding, shape: Shape, at: Array) -> Array:
     """P(u / σ < ``at``) for each of the ``_ratios``, by simulating the model."""
     uniform = np.sqrt([2, 3, 5, 7, 11, 13, 17])[:, None] * np.arange(1, POINTS + 1) % 1
-    level, outer = 2 * np.floor(uniform[:2] * folding.levels) + 1, 2 * folding.levels - 1
-    level = level * shape.factor(level == outer, uniform[2:4], ndtri(uniform[6]))
-    points, noise = np.array([folding.unfold(*level), ndtri(uniform[4:6])], np.float32)[:, :, None]
+    arrivals = folding.arrivals(uniform[:2], partial(shape.factor, uniform[2:4], ndtri(uniform[6])))
+    points, noise = np.array([arrivals, ndtri(uniform[4:6])], np.float32)[:, :, None]
     samples = [folding.fold(host, *(a * points + noise))[0] for a in _ratios(folding).tolist()]
     return np.array([np.searchsorted(np.sort(u), np.float32(at)) / len(u) for u in samples])
 
 
-@cache
+@lru_cache(64)
 def _table(geometry: Geometry, traits: Criterion, length: int, prior: Prior) -> _Table:
     """For blocks of at least ``length`` vectors."""
-    folding, shapes = Folding(geometry), prior.shapes(traits)
+    folding, shapes = folding_of(geometry), prior.shapes(traits)
     # As high as it can be without falling among the samples that overshoot.
     quantile = max(0.25, 0.6 * (1 - 1 / folding.levels))
     dense = np.append(0, np.geomspace(1e-3, FARTHEST, 2000))
@@ -125,7 +124,7 @@ def search(
 
     With a ``count`` [U, 1], only that many of each row's smallest samples are real ones.
     """
-    folding, size = Folding(geometry), folded.shape[1] or 0  # A graph may not know it yet.
+    folding, size = folding_of(geometry), folded.shape[1] or 0  # A graph may not know it yet.
     long = count is None and size >= LONG * folding.axes
     table = _table(geometry, traits, LONG if long else SHORTEST, PRIOR)
     kept = size if 0 < size < QUANTILES else QUANTILES
@@ -153,10 +152,10 @@ def search(
     sums = xp.exp(xp.clip(score, -60.0, None)) @ xp.asarray(table.moments, u)
     means = sums / sums[:, :1]
     amplitude, square, variance, share, log_mean = [means[:, i, None] for i in range(1, 6)]
-    energy = (4 * folding.levels**2 - 1) / 3
+    energy = (4 * folding.levels**2 - 1) / 3 if geometry.named else folding.extent**2
     variance = variance + energy * xp.clip(square - amplitude * amplitude, 0.0, None)
 
-    decided = amplitude * amplitude > DECIDED**2 * variance
+    decided = (amplitude * amplitude > DECIDED**2 * variance) & geometry.named
     exact = _least_squares(xp, folding.levels, u, amplitude, variance, traits.overshoots)
     amplitude = unit * xp.astype(xp.where(decided, exact[0], amplitude), xp.float64)
     variance = unit**2 * xp.astype(xp.where(decided, exact[1], variance), xp.float64)
