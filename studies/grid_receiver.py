@@ -1,7 +1,7 @@
 """What learning costs on a resource grid against the genie-aided receiver, in dB of power.
 
     python -m studies.grid_receiver table [channel realisations]
-    python -m studies.grid_receiver random [links] [first seed]
+    python -m studies.grid_receiver random [links] [first seed] [every]
 
 The table's links have 14 × 72 elements with precoded pilots on two symbols, 8 antennas, no = 1, and
 Rayleigh channels of 4 equal taps. The jammer is real-valued in time and 10 dB over the noise.
@@ -22,10 +22,10 @@ from slp_blocks.ofdm.resource_grid import ResourceGrid
 from slp_blocks.ofdm.transmitter.precoder import GridPrecoder
 from slp_blocks.precoding.configured import ConfiguredDesign
 
-from .random_links import Link, crossing, gaussian, lost_share, study
+from .random_links import Link, crossing, draw_link, gaussian, lost_share
 
 #: A random link has about this many elements received, and at least two users' grids.
-ELEMENTS = 30_000
+ELEMENTS = 16_000
 
 
 class Grid(NamedTuple):
@@ -172,8 +172,55 @@ def table(draws: int = 12, cases: list[Case] = CASES) -> None:
         print(f"| `{case.design}` |", " | ".join(setting + figures), "|", flush=True)
 
 
-def random(links: int = 100, first_seed: int = 2000) -> None:
-    study(GridTrial, links, first_seed)
+def measure(link: Link, improper: bool) -> tuple[float, ...]:
+    """The genie-aided power for 10 % outage, three costs in dB, and the blind receiver's floor.
+
+    The costs are against the genie-aided circular demapper: of the blind one, of the blind improper
+    one, and of the genie-aided improper one. To save time each is taken at that one power, as the
+    rate lost by the worst tenth of the users over the slope of the genie-aided rate. The floor is
+    the BER, 10 dB above a power at which the genie-aided receiver makes no error.
+    """
+    trial = GridTrial(link)
+
+    @cache
+    def lost(power_db: float, learned: bool = False, demapper: str = "circular") -> float:
+        return np.quantile(lost_share(trial.llr(power_db, learned, demapper), trial.bits), 0.9)
+
+    def ber(power_db: float, learned: bool) -> float:
+        return np.mean((trial.llr(power_db, learned, "circular") > 0) != trial.bits)
+
+    needed = crossing(lost, 0.5, link.jammer_db + link.path_loss_db - 4)
+    db = 2 * round(needed / 2)  # The search has visited the even numbers.
+    slope = (lost(db - 2) - lost(db + 2)) / 4
+    kinds = (True, "circular"), (True, "improper"), (False, "improper")
+    costs = [(lost(db, *kind) - lost(db)) / slope for kind in kinds[: 3 if improper else 1]]
+    costs += [np.nan] * (3 - len(costs))
+    clean_db = db + 30
+    while ber(clean_db, False) > 0 and clean_db < 130:
+        clean_db += 20
+    return needed, *costs, ber(clean_db + 10, True)
+
+
+def random(links: int = 100, first_seed: int = 2000, every: int = 5) -> None:
+    """The improper demapper is slow, and is measured on ``every`` so many links."""
+    rows = []
+    for link in map(draw_link, range(first_seed, first_seed + links)):
+        rows.append(row := measure(link, link.seed % every == 0))
+        figures = "{:.1f} dB {:+.2f} {:+.2f} {:+.2f} floor {:.0e}".format(*row)
+        print(*link, *draw_grid(link), "|", figures, flush=True)
+    _, circular, improper, given, floors = np.array(rows).T
+    for name, cost in (
+        ("Blind less genie-aided, circular", circular),
+        ("Blind less genie-aided, improper", improper - given),
+        ("Blind, improper less circular", improper - circular),
+    ):
+        cost = cost[~np.isnan(cost)]
+        print(
+            f"{name}, {len(cost)} links: median {np.median(cost):+.2f} dB, worst {cost.max():+.2f} dB,",
+            end=" ",
+        )
+        print(f"above 0.3 dB on {np.sum(cost > 0.3)} of {len(cost)}, 1 dB on {np.sum(cost > 1)}")
+    print(f"{np.sum(floors > 0)} links have an error floor.")
 
 
 if __name__ == "__main__":

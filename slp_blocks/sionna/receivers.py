@@ -2,15 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..backends import Array
-from ..ofdm.receiver.receiver import GridReceiver
+from ..ofdm.sionna_axes.receiver import LaidOutReceiver
 from ..receiving.receiver import receiver
 from .blocks import Block
-from .framework import as_written, xp
-from .layout import Layout
-from .subcarriers import Subcarriers
+from .framework import as_written
 
 
 class Receiver(Block):
@@ -43,6 +39,7 @@ class Receiver(Block):
 
     Examples
     --------
+    >>> import numpy as np
     >>> y = 5 * np.array([[1, -1, -1, 1, 1, 1, -1, -1]], np.complex64)
     >>> np.asarray(Receiver("zf", "bpsk", output="bit")(y, 0.1) > 0).astype(int).tolist()
     [[0, 1, 1, 0, 0, 0, 1, 1]]
@@ -112,6 +109,7 @@ class OFDMReceiver(Block):
     --------
     A user whose channel has an unknown gain and phase:
 
+    >>> import numpy as np
     >>> from sionna import phy
     >>> grid = phy.ofdm.ResourceGrid(
     ...     4, 12, 15e3, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=[1]
@@ -137,33 +135,10 @@ class OFDMReceiver(Block):
         **kwargs: Any,
     ) -> None:
         super().__init__(precision=precision, **kwargs)
-        self._layout = Layout("OFDMReceiver", resource_grid, stream_management)
-        self._subcarriers = Subcarriers.of(resource_grid)
-        grid, self._output = self._layout.grid, output
-        self._receiver = GridReceiver(design, constellation, grid, output, mirror_pairs)
-        self._data = np.flatnonzero(grid.is_data).reshape(*grid.is_data.shape[:2], -1)
+        self._receiver = LaidOutReceiver(
+            resource_grid, stream_management, design, constellation, output, mirror_pairs
+        )
 
     @as_written
     def call(self, y: Array, no: Array, jam: Array = None, active: Array = None) -> Any:
-        layout, y = self._layout, self._complex("y", y)
-        for name, values, trailing in (("y", y, 0), ("no", no, 0), ("jam", jam, 2)):
-            self._subcarriers.refuse_effective(name, values, 4, trailing)
-        layout.check("y", y, (None, *layout.received), exact=5)
-        received = self._receiver(
-            layout.by_transmitter(y),
-            layout.variance("no", no, y),
-            layout.jam(jam, y),
-            layout.active(active, y),
-            layout.pilots(y),
-        )
-        if self._output == "bit":
-            return self._on_data(received)
-        return self._on_data(received[0]), self._on_data(received[1])
-
-    def _on_data(self, values: Array) -> Array:
-        """[batch, G, K, S, N * width] to [batch, G, K, num_data_symbols * width]."""
-        transmitters, users, symbols, carriers = self._layout.sent
-        width = values.shape[-1] // carriers
-        values = xp.reshape(values, (-1, transmitters * users * symbols * carriers, width))
-        values = xp.take(values, xp.asarray(self._data, values), axis=1)
-        return xp.reshape(values, (-1, transmitters, users, self._data.shape[2] * width))
+        return self._receiver(self._complex("y", y), no, jam, active)

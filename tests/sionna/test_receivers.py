@@ -63,6 +63,22 @@ def test_the_grid_is_received_in_sionnas_order(design, name, turn, monkeypatch):
         np.testing.assert_allclose(compiled[1], no_eff, rtol=0.05)
 
 
+@pytest.mark.parametrize("mode", ["eager", COMPILED[0]])
+def test_llrs_follow_pilots_that_are_assigned_later(mode):
+    grid = phy.ofdm.ResourceGrid(
+        4, 12, 15e3, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=[1]
+    )
+    streams, points = phy.mimo.StreamManagement(np.ones((1, 1), int), 1), slp.constellation("qpsk")
+    receiver = OFDMReceiver(grid, streams, "zf", "qpsk", output="bit")
+    grid.pilot_pattern.pilots = 1j * grid.pilot_pattern.pilots
+    bits = np.random.default_rng(0).integers(0, 2, (BATCH, 1, 1, 72))
+    x = run(phy.ofdm.ResourceGridMapper(grid), "eager", points.map(bits).astype(np.complex64))
+    active = np.arange(12) < np.array([12, 9]).reshape(BATCH, 1, 1, 1, 1)
+    llr = run(lambda y, mask: receiver(y, 0.1, active=mask), mode, 5 * x * active, active)
+    scored = np.tile(active[..., 0, :].repeat(2, axis=-1), 3)
+    assert np.array_equal(np.sign(llr), (2 * bits - 1) * scored)
+
+
 def test_wrong_shapes_are_refused():
     link = Link("quiet-blp", "4pam")
     y, no, jam = link.inputs
