@@ -216,7 +216,7 @@ def random(links: int = 100, first_seed: int = 2000, every: int = 5) -> None:
     ):
         cost = cost[~np.isnan(cost)]
         print(
-            f"{name}, {len(cost)} links: median {np.median(cost):+.2f} dB, worst {cost.max():+.2f} dB,",
+            f"{name}: median {np.median(cost):+.2f} dB, worst {cost.max():+.2f} dB,",
             end=" ",
         )
         print(f"above 0.3 dB on {np.sum(cost > 0.3)} of {len(cost)}, 1 dB on {np.sum(cost > 1)}")

@@ -175,4 +175,4 @@ def _chances(xp: Namespace, logits: Array, bits: np.ndarray) -> tuple[Array, Arr
     weights, log_density = softmax(xp, logits)
     both = xp.astype(xp.asarray(np.concatenate([bits, 1 - bits]), logits), logits.dtype)
     chances = both @ xp.reshape(weights, (bits.shape[1], -1))
-    return log_density, xp.reshape(chances, (len(both), *xp.shape(log_density)))
+    return log_density, xp.reshape(chances, (2 * len(bits), *xp.shape(log_density)))
