@@ -26,8 +26,13 @@ def _default(shape: tuple[int, ...], is_real: bool) -> list[str]:
     return _MATRICES[1:] if len(shape) == 2 else _MATRICES
 
 
-def roles(axes: Any, shape: tuple[int, ...], is_real: bool, from_matlab: bool) -> list[str]:
-    """One role for each axis. MATLAB drops trailing axes of size 1, so they may be named too."""
+def roles(
+    axes: Any, shape: tuple[int, ...], is_real: bool, from_matlab: bool, pool: bool
+) -> list[str]:
+    """One role for each axis. MATLAB drops trailing axes of size 1, so they may be named too.
+
+    The users of a ``pool`` may have several axes, as on a map.
+    """
     if axes is None:
         axes = _default(shape, is_real)
     if not isinstance(axes, (list, tuple)):
@@ -36,7 +41,8 @@ def roles(axes: Any, shape: tuple[int, ...], is_real: bool, from_matlab: bool) -
     named = [choose("axes", axis, ROLES) for axis in singular]
 
     all_named = len(named) == len(shape) or (from_matlab and len(named) > len(shape))
-    one_matrix = named.count("user") == named.count("antenna") == 1
+    users = min(named.count("user"), 1) if pool else named.count("user")
+    one_matrix = users == named.count("antenna") == 1
     repeats = max(map(named.count, ("rx_antenna", "subcarrier", "part"))) > 1
     if not all_named or not one_matrix or repeats:
         raise ValueError(

@@ -49,6 +49,7 @@ class ChannelFile(ChannelSource):
         antennas: int | None = None,
         normalize: str = "none",
         receive_antennas: int | None = None,
+        pool: bool = False,
     ) -> None:
         if not isinstance(path, (str, os.PathLike)):
             raise ValueError(f"path is of type {type(path).__name__}. Give the name of a file.")
@@ -56,8 +57,9 @@ class ChannelFile(ChannelSource):
         self._location = Path(os.path.expanduser(path)).absolute()
         self._first_stamp, self._digest = _stamp(self._location), ""
         stored = choose_array(self._contents, variable, self.path.name)
-        super().__init__(self.path.name, stored, axes, users, antennas, normalize, receive_antennas)
-        self._stored_draws = self.draws
+        super().__init__(
+            self.path.name, stored, axes, users, antennas, normalize, receive_antennas, pool
+        )
         self._group = max(1, _GROUP_ENTRIES // math.prod(self.shape))
         # CRC-32 plus 1, or 0 for a group that was not read yet.
         self._checksums = np.zeros(-(-self.draws // self._group), np.int64)
@@ -103,7 +105,7 @@ class ChannelFile(ChannelSource):
         size = self._group
         first, last = start // size, -(-stop // size)
         with self._reading():
-            h = super()._fetch(first * size, min(last * size, self._stored_draws))
+            h = super()._fetch(first * size, min(last * size, self.stored))
         h = np.ascontiguousarray(h)
         groups = [h[at : at + size] for at in range(0, len(h), size)]
         found = np.array([zlib.crc32(group.data) + 1 for group in groups])

@@ -45,13 +45,14 @@ class ChannelArray(ChannelSource):
         antennas: int | None = None,
         normalize: str = "none",
         receive_antennas: int | None = None,
+        pool: bool = False,
     ) -> None:
         self._h = _as_numbers(h)
         is_real = not np.iscomplexobj(self._h)
         if axes is None and not (is_real and 2 in self._h.shape):
             axes = _LOADED.get(self._h.ndim)
         stored = Stored(self._h.shape, self._h.__getitem__, is_real=is_real)
-        super().__init__("h", stored, axes, users, antennas, normalize, receive_antennas)
+        super().__init__("h", stored, axes, users, antennas, normalize, receive_antennas, pool)
 
     def digest(self) -> str:
         """Of the shape and the values, whatever their type and their order in memory."""

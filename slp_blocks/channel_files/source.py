@@ -18,6 +18,10 @@ from .formats.entries import Box, Stored
 NORMALIZATIONS = ("none", "user", "draw")
 #: Entries read at once.
 PIECE = 2**21
+#: The same for a pool, whose few positions in use lie all over the file.
+POOL_PIECE = 2**17
+#: Reading so many entries that are not needed costs less than a second read.
+GAP = 2**14
 
 
 def _boxes(shape: Sequence[int], start: int, stop: int) -> Iterator[Box]:
@@ -76,7 +80,8 @@ def _receive_antennas(
 class ChannelSource(ABC):
     """Draws [users, receive_antennas, antennas, subcarriers], less the axes whose size is None.
 
-    After :meth:`check`, ``draws`` counts the valid ones.
+    After :meth:`check`, ``draws`` counts the valid ones. In a ``pool``, each position of each
+    stored draw is a draw of its own with one user, and ``pool.Pool`` puts them together.
     """
 
     #: What messages call the source.
@@ -91,20 +96,26 @@ class ChannelSource(ABC):
         antennas: Any,
         normalize: str,
         receive_antennas: Any,
+        pool: bool,
     ) -> None:
         self.name, self._stored = name, stored
-        self._normalize = choose("normalize", normalize, NORMALIZATIONS)
+        self.normalize = choose("normalize", normalize, NORMALIZATIONS)
         if 0 in stored.shape:
             raise ValueError(f"The array in {name} has shape {stored.shape}. It is empty.")
-        named = roles(axes, stored.shape, stored.is_real, stored.from_matlab)
+        named = roles(axes, stored.shape, stored.is_real, stored.from_matlab, pool)
         shape = (*stored.shape, *[1] * len(named))[: len(named)]
         size = dict(zip(named, shape, strict=True))
         self._order = sorted(range(len(named)), key=lambda axis: ROLES.index(named[axis]))
-        self._draw_shape = [shape[axis] for axis in self._order if named[axis] == "draw"]
+        drawn = ("draw", "user") if pool else ("draw",)
+        self._draw_shape = [shape[axis] for axis in self._order if named[axis] in drawn]
+        self._is_pool = pool
         self._has_parts = "part" in named
 
-        self.draws = math.prod(self._draw_shape)
-        self.users = _first("users", users, size["user"], limits.USERS, self._holder)
+        self.stored = self.draws = math.prod(self._draw_shape)
+        self.positions = math.prod(
+            n for n, role in zip(shape, named, strict=True) if role == "user"
+        )
+        self.users = 1 if pool else _first("users", users, size["user"], limits.USERS, self._holder)
         self.receive_antennas = _receive_antennas(receive_antennas, size, named, self._holder)
         self.antennas = _first("antennas", antennas, size["antenna"], limits.ANTENNAS, self._holder)
         self.subcarriers: int | None = size.get("subcarrier")
@@ -116,7 +127,7 @@ class ChannelSource(ABC):
         remedy = "Check axes, or select fewer users or antennas."
         draw_bytes = 16 * math.prod(self.shape)
         limits.check_bytes(f"One draw in {name}", draw_bytes, limits.MEMORY_BYTES, remedy)
-        self._piece = max(1, PIECE // math.prod(self.shape))
+        self._piece = max(1, (POOL_PIECE if pool else PIECE) // math.prod(self.shape))
         # For each invalid draw, the number of valid ones before it.
         self._gaps = np.zeros(0, np.int64)
         self._used: Array = None
@@ -130,7 +141,7 @@ class ChannelSource(ABC):
     def keep_subcarriers(self, used: Array) -> None:
         """Leaves out the null subcarriers, where measured channels hold zeros, noise or NaN."""
         if len(used) != self.subcarriers:
-            self._used, self.nulls_would_matter = used, self._normalize != "none"
+            self._used, self.nulls_would_matter = used, self.normalize != "none"
 
     def _on_used(self, h: Array) -> Array:
         return h if self._used is None else h.take(self._used, axis=-1)
@@ -149,9 +160,9 @@ class ChannelSource(ABC):
                 f"Every draw in {self.name} holds NaN or infinity, and none has a gain on the "
                 f"subcarriers {where}. {remedy}"
             )
-        if self._normalize != "none":
+        if self.normalize != "none":
             warnings.warn(
-                f"normalize = {self._normalize!r} counts the subcarriers {where} of {self.name}, "
+                f"normalize = {self.normalize!r} counts the subcarriers {where} of {self.name}, "
                 f"which are 0 in every draw. {remedy}",
                 stacklevel=4,
             )
@@ -160,7 +171,7 @@ class ChannelSource(ABC):
         """Reads everything once, to refuse or to drop the draws with NaN or infinity."""
         if not isinstance(skip_invalid, (bool, np.bool_)):
             raise ValueError(f"skip_invalid = {skip_invalid!r} must be true or false.")
-        total, invalid, has_gain = math.prod(self._draw_shape), [], np.False_
+        total, invalid, has_gain = self.stored, [], np.False_
         for start in range(0, total, self._piece):
             stored = self._fetch(start, min(start + self._piece, total))
             h = self._on_used(stored)
@@ -175,15 +186,17 @@ class ChannelSource(ABC):
         self._check_empty(~has_gain, any_is_valid=len(bad) < total)
         if len(bad) == total or (len(bad) and not skip_invalid):
             remedy = "." if len(bad) == total else ", or set skip_invalid to drop them."
+            what = "position" if self._is_pool else "draw"
             raise ValueError(
-                f"{len(bad)} of the {total} draws in {self.name} hold NaN or infinity, or lack "
-                f"values: first draw {bad[0]} (from 0). Repair {self._holder}{remedy}"
+                f"{len(bad)} of the {total} {what}s in {self.name} hold NaN or infinity, or lack "
+                f"values: first {what} {bad[0]} (from 0). Repair {self._holder}{remedy}"
             )
         self._gaps, self.draws = bad - np.arange(len(bad)), total - len(bad)
 
     def _fetch(self, start: int, stop: int) -> Array:
         """Stored draws ``start`` to ``stop``, valid or not."""
-        one_draw = [slice(0, size) for size in self.shape] + [slice(0, 2)] * self._has_parts
+        sizes = self.shape[1:] if self._is_pool else self.shape
+        one_draw = [slice(0, size) for size in sizes] + [slice(0, 2)] * self._has_parts
         pieces = []
         for draws in _boxes(self._draw_shape, start, stop):
             wanted = [*draws, *one_draw]
@@ -202,11 +215,21 @@ class ChannelSource(ABC):
     def read(self, start: int, stop: int) -> Array:
         """Valid draws ``start`` to ``stop``, which begin again after the last one."""
         index, repeats = np.unique(np.arange(start, stop) % self.draws, return_inverse=True)
-        index += np.searchsorted(self._gaps, index, side="right")
+        h = self.take(index, self.normalize)
+        return h if (start, stop) == (0, self.draws) else h[repeats]
+
+    def valid_before(self, stored: Array) -> Array:
+        """How many valid draws precede each of these stored ones."""
+        return stored - np.searchsorted(self._gaps + np.arange(len(self._gaps)), stored)
+
+    def take(self, index: Array, normalize: str) -> Array:
+        """The valid draws of this rising ``index``."""
+        index = index + np.searchsorted(self._gaps, index, side="right")
         shape = self.shape if self._used is None else (*self.shape[:-1], len(self._used))
         h = np.empty((len(index), *shape), np.complex128)
-        edges = np.flatnonzero((np.diff(index // self._piece) != 0) | (np.diff(index) > 64)) + 1
+        is_far = np.diff(index) > max(1, GAP // math.prod(self.shape))
+        edges = np.flatnonzero((np.diff(index // self._piece) != 0) | is_far) + 1
         for first, run in zip([0, *edges], np.split(index, edges), strict=True):
             part = self._fetch(int(run[0]), int(run[-1]) + 1)[run - run[0]]
-            h[first : first + len(run)] = normalized(self._on_used(part), self._normalize)
-        return h if (start, stop) == (0, self.draws) else h[repeats]
+            h[first : first + len(run)] = normalized(self._on_used(part), normalize)
+        return h

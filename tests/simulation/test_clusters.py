@@ -7,6 +7,7 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from distributed import Client
@@ -105,6 +106,15 @@ def test_a_worker_that_is_not_like_the_client(dask, plug_in, tmp_path, capsys):
     arguments = command(tmp_path, OWN, *plug_in, *dask.flag)
     assert "A Dask worker cannot import what the run needs" in refusal(capsys, arguments)
     dask.client.run(exec, "import sys; del sys.modules['slp_blocks']")
+
+    # A worker is sent the picks from a pool, and a constellation's points.
+    h = np.random.default_rng(0).normal(size=(1000, 2, 4, 2)) @ [1, 1j]
+    graph = {"blocks": 400, "jammer": {"power": 10}, "mapper": {"modulation": [-2, -1, 1, 3]}}
+    graph["precoder"] = {"design": "rzf", "power": 10, "streams": 2}
+    graph["channel"] = {"model": "array", "h": h, "pool": True, "users": 2}
+    graph["channel"]["axes"] = ["user", "rx_antenna", "antenna"]
+    here, there = [slp.simulate(graph, engine="numpy", scheduler=at) for at in (None, dask.flag[1])]
+    assert there.rows == here.rows
 
     # The worker outlives the runs, and must use the function that each of them has.
     assert main(arguments) == 0

@@ -148,7 +148,9 @@ def test_plot_and_table():
 
 
 def test_the_quickstart_has_the_counts_of_the_first_release():
-    found = simulate("quickstart", overrides={"blocks": 6}).rows
+    released = {"precoder.demapper": "circular", "estimation.receiver": "given"}
+    released["precoder.power_db"] = [12, 15, 18, 21, 24, 27, 30]
+    found = simulate("quickstart", overrides={"blocks": 6, **released}).rows
     at_18_db = [row["bit_errors"] for row in found if row["precoder.power_db"] == 18]
     assert at_18_db == [1851, 1080, 2529, 2588, 2277, 5]
     assert sum(row["bit_errors"] for row in found) == 57914

@@ -30,6 +30,18 @@ def channel(model, users=2, antennas=2, speed=0.0, path_loss=False, version="16.
     return Channel(model, users, antennas, 1, 1e-6, 3.5e9, speed, path_loss, normalize, version)
 
 
+@pytest.mark.parametrize("model", ["tdl-a", "cdl-d", "umi"])
+def test_users_with_several_antennas(model, tr38901):
+    several = channel(model, users=2, antennas=3)._replace(receive_antennas=2)
+    h = tr38901.responses(several, GRID, Draws(1, 0, 32)).reshape(32, 2, 2, 3, 12)
+    assert np.mean(abs(h) ** 2, axis=(2, 3, 4)) == pytest.approx(1)
+    gains = np.mean(abs(h) ** 2, axis=(3, 4))
+    assert gains.std() > 0.01  # Its antennas are not scaled one by one.
+    if model == "cdl-d":  # A line of sight reaches all of one user's antennas, and has rank 1.
+        values = np.linalg.svd(h[..., 0], compute_uv=False)
+        assert np.median(values[..., 1] / values[..., 0]) < 0.2
+
+
 def by_hand(design, modulation, power_db, grids):
     """The bit errors [grids, users] of the flowgraph ofdm, from Sionna's blocks and ours."""
     from slp_blocks import sionna as blocks
@@ -63,9 +75,9 @@ def by_hand(design, modulation, power_db, grids):
 def test_the_shipped_flowgraph_agrees_with_a_link_by_hand(tr38901, monkeypatch):
     made, paths = [], tr38901.paths
     monkeypatch.setattr(tr38901, "paths", lambda *key: made.append(key) or paths(*key))
-    changes = {"blocks": 12, "precoder.power_db": [0]}
+    changes = {"blocks": 12, "precoder.power_db": [0], "precoder.demapper": "circular"}
     rows = slp.simulate("ofdm", overrides=changes, progress=False).rows
-    assert len(made) == 1  # For all four curves.
+    assert len(made) == 1  # For all curves.
     assert {row["bits"] for row in rows} == {12 * 4 * 864}
     sionna.phy.config.seed = 1
     rates = by_hand("quiet-blp", "4pam", 0, grids=8).mean(axis=1) / 864

@@ -36,6 +36,8 @@ def test_uncoded_counts_are_those_of_the_numpy_engine(tmp_path):
         for design, name in [("pw-blp", "16qam"), ("nc-msm", "8psk"), ("quiet-axis", "4pam")]
     )
     text += '[[precoder]]\ndesign = "rzf"\nmodulation = "16qam"\ndemapper = "improper"\n'
+    text += '[[precoder]]\ndesign = "rzf"\nmodulation = [[-3, 0], [-1, 0], [2, 0], [4, 0]]\n'
+    text += "streams = 2\n"
     text += "[estimation]\nsilent_samples = 9\ncsi_error_db = -20"
     ours, theirs = [rows(tmp_path, text, engine=name) for name in ("numpy", "sionna")]
     assert all(row["bit_errors"] for row in ours)
@@ -57,7 +59,7 @@ def test_a_padded_code_counts_information_bits(modulation, tmp_path):
 def test_the_codec_decides_as_sionnas_eager_decoder():
     from slp_blocks.sionna.framework import phy, xp
 
-    rng, codec = np.random.default_rng(0), engines.codec("sionna", 100, 301)
+    rng, codec = np.random.default_rng(0), engines._codec(100, 301)
     bits = rng.integers(0, 2, (3, 100, 100), np.int8)
     encoder = phy.fec.ldpc.LDPC5GEncoder(100, 301)
     words = xp.to_numpy(encoder(xp.asarray(bits.astype(np.float32))))
@@ -79,7 +81,7 @@ def test_a_code_that_does_not_exist(tmp_path, capsys):
 
 @pytest.mark.filterwarnings("error:The faster LDPC")
 def test_the_lowest_rate_of_a_base_graph():
-    rng, codec = np.random.default_rng(0), engines.codec("sionna", 720, 3600)
+    rng, codec = np.random.default_rng(0), engines._codec(720, 3600)
     bits = rng.integers(0, 2, (2, 720), np.int8)
     assert (codec.decode(2 * rng.normal(2.0 * codec.encode(bits) - 1) / 1.0) == bits).all()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...catalog.registry import find
 from ...checks.errors import suggest
-from ...modulation.constellations import geometry
+from ...modulation.constellations import Constellation, geometry
 from .keys import Table, linear
 
 #: The design's argument that a flowgraph key stands for.
@@ -48,11 +48,11 @@ def accepts(table: Table, key: str, value: Any) -> bool:
     return argument in ("margin", "solver") or "target_ser" not in table
 
 
-def _margin(threshold_db: float, modulation: str, disturbance: float) -> float:
+def _margin(threshold_db: float, modulation: Constellation, disturbance: float) -> float:
     shape = geometry(modulation)
     if not shape.psk or shape.real:
         raise ValueError(
-            f"threshold_db = {threshold_db} is for QPSK and higher PSK, not {modulation}. "
+            f"threshold_db = {threshold_db} is for QPSK and higher PSK, not {modulation.name}. "
             "Give margin."
         )
     theta, psi = math.pi / shape.order, 10 ** (threshold_db / 10)
@@ -73,7 +73,7 @@ def for_each_stream(design: str, found: dict[str, Any], users: int, streams: int
     return found | {name: np.repeat(values, streams).tolist() for name, values in lists.items()}
 
 
-def arguments(table: Table, modulation: str, disturbance: float) -> dict[str, Any]:
+def arguments(table: Table, modulation: Constellation, disturbance: float) -> dict[str, Any]:
     """``disturbance`` is the mean power of noise and jamming, to which ψ is relative."""
     design, found = find(table["design"]), {}
     for key, value in table.items():

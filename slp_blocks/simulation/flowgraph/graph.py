@@ -56,6 +56,11 @@ def _set(graph: Table, path: str, value: Any) -> None:
         override(graph, path, key.convert(path, value))
 
 
+def _detail(key: str, value: Any) -> str:
+    is_points = key == "modulation" and isinstance(value, list)
+    return f"{key}={len(value)}-ary" if is_points else f"{key}={value}"
+
+
 def _label(precoders: list[Table]) -> None:
     for table in precoders:
         if "design" not in table:
@@ -64,7 +69,7 @@ def _label(precoders: list[Table]) -> None:
             )
     names: list[Any] = [table.get("label", table["design"]) for table in precoders]
     for table, name in zip(precoders, names, strict=True):
-        details = [f"{key}={value}" for key, value in table.items() if key != "design"]
+        details = [_detail(key, value) for key, value in table.items() if key != "design"]
         table.setdefault("label", " ".join([name, *details]) if names.count(name) > 1 else name)
     labels = [table["label"] for table in precoders]
     like = {table["label"]: table.get("power_like") for table in precoders}

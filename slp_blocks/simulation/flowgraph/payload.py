@@ -23,38 +23,56 @@ class Signal(NamedTuple):
         return self.constellation.name + f" on {self.streams} streams" * (self.streams > 1)
 
 
-def code(point: Table, grid: Ofdm | None, signal: Signal) -> tuple[int, int] | None:
+class Code(NamedTuple):
+    type: str
+    k: int
+    n: int
+
+
+def code(point: Table, grid: Ofdm | None, signal: Signal) -> Code | None:
     if "code" not in point:
         return None
-    k = required(point["code"], "code", "k", 200)
-    if grid is None:
-        return k, required(point["code"], "code", "n", 400)
+    table = point["code"]
+    k, kind = required(table, "code", "k", 200), table.get("type", "ldpc5g")
+    n = _room(table, k, grid, signal) if grid else required(table, "code", "n", 400)
+    if kind == "ldpc5g":
+        return Code(kind, k, n)
+    if n - n % signal.bits <= k:
+        raise ValueError(
+            f"code.n = {n} leaves {n - n % signal.bits} bits in whole symbols of {signal}, which "
+            f"must be more than code.k = {k}. Raise it."
+        )
+    return Code(kind, k, n - n % signal.bits)
+
+
+def _room(table: Table, k: int, grid: Ofdm, signal: Signal) -> int:
+    """``n`` on a resource grid."""
     room = grid.data_elements * signal.bits
-    n = point["code"].get("n", room)
+    n = table.get("n", room)
     holds = f"a user's {grid.data_elements} data elements hold {room} bits with {signal}"
     if n > room:
         raise ValueError(f"code.n = {n}, but {holds}. Lower it, or drop it to fill them.")
-    if k >= n and "n" not in point["code"]:
+    if k >= n and "n" not in table:
         raise ValueError(f"code.k = {k}, but {holds}. Lower it: {room // 2} is a rate of 1/2.")
-    return k, n
+    return n
 
 
-def length(point: Table, code: tuple[int, int] | None, signal: Signal) -> int:
+def length(point: Table, code: Code | None, signal: Signal) -> int:
     """The symbol vectors in a draw of a flat link."""
     if code is None:
         return point.get("block_length", BLOCK_LENGTH)
-    found = -(-code[1] // signal.bits)
+    found = -(-code.n // signal.bits)
     if point.get("block_length", found) != found:
         raise ValueError(
-            f"block_length = {point['block_length']}, but code.n = {code[1]} makes it {found} "
+            f"block_length = {point['block_length']}, but code.n = {code.n} makes it {found} "
             f"with {signal}. Drop block_length."
         )
     return found
 
 
-def noise(channel: Table, code: tuple[int, int] | None, signal: Signal) -> float:
+def noise(channel: Table, code: Code | None, signal: Signal) -> float:
     if "ebno_db" in channel:
-        rate = signal.bits * (code[0] / code[1] if code else 1)
+        rate = signal.bits * (code.k / code.n if code else 1)
         return 10 ** (-channel["ebno_db"] / 10) / rate
     no = linear(channel, "no")
     return NO if no is None else no

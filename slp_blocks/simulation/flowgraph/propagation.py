@@ -22,7 +22,7 @@ _MODEL_KEYS = {
 }
 #: Values that ask for nothing, and so suit every link.
 _NEUTRAL: dict[str, Any] = {"taps": 1, "speed": 0, "path_loss": False, "frequency_offset": 0}
-_NEUTRAL |= {"normalize": "none", "spec_version": SPEC_VERSIONS[0], "linewidth": 0}
+_NEUTRAL |= {"normalize": "none", "spec_version": SPEC_VERSIONS[0], "linewidth": 0, "pool": False}
 
 
 class Channel(NamedTuple):
@@ -93,7 +93,8 @@ def _check_subcarriers(source: ChannelSource, grid: Ofdm | None) -> None:
 def _size(table: Table, source: ChannelSource | None) -> tuple[int, int, int]:
     """The users, the antennas of each, and those of the base station."""
     if source is not None:
-        return source.users, source.receive_antennas or 1, source.antennas
+        served = table["users"] if table.get("pool") else source.users
+        return served, source.receive_antennas or 1, source.antennas
     users, each = required(table, "channel", "users", 8), table.get("receive_antennas", 1)
     if table["model"] != "awgn":
         return users, each, table.get("antennas", users)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...catalog.registry import find
 from ...channel_files import ChannelSource
-from ...modulation.constellations import constellation
+from ...modulation.constellations import Constellation
 from ...ofdm.mirror import check_choice
 from ...precoding.precoder import precoder
 from ...receiving.blind.search import SHORTEST
@@ -16,6 +16,7 @@ from ...receiving.combiner import combiner
 from . import payload, propagation, sizes
 from .arguments import arguments, for_each_stream, receiver_choice
 from .keys import Table, linear
+from .modulation import find as find_constellation
 from .ofdm import Ofdm, check_users, ofdm
 from .propagation import Channel, Jammer
 
@@ -24,7 +25,7 @@ from .propagation import Channel, Jammer
 class Scenario:
     seed: int
     design: str
-    modulation: str
+    modulation: Constellation
     arguments: dict[str, Any]
     channel: Channel
     ofdm: Ofdm | None
@@ -32,7 +33,7 @@ class Scenario:
     length: int  #: data symbols per stream and draw
     no: float
     jammers: tuple[Jammer, ...]
-    code: tuple[int, int] | None  #: (k, n)
+    code: payload.Code | None
     silent_samples: int | None
     offset_known: bool
     follow_offset: bool
@@ -76,8 +77,8 @@ class Scenario:
     @property
     def bits(self) -> int:
         """Information bits per user and draw."""
-        uncoded = self.symbols * constellation(self.modulation).bits_per_symbol
-        return self.code[0] if self.code else uncoded
+        uncoded = self.symbols * self.modulation.bits_per_symbol
+        return self.code.k if self.code else uncoded
 
     @property
     def uses(self) -> int:
@@ -97,7 +98,7 @@ class Scenario:
     @property
     def chunk(self) -> int:
         """Draws that are simulated at once."""
-        points = max(1, len(constellation(self.modulation).points) // 8)  # For the demapper.
+        points = max(1, len(self.modulation.points) // 8)  # For the demapper.
         channel, silent, rows = self.channel, self.silent_samples, self.users * self.streams
         per_use = max(rows * points, channel.outputs, self.antennas)
         if self.arguments.get("solver") == "tensor":
@@ -172,11 +173,11 @@ def _try_out(found: Scenario, disturbance: float) -> None:
 def scenario(point: Table, table: Table, source: ChannelSource | None) -> Scenario:
     """For the [[precoder]] ``table`` of a flowgraph at one point of its sweep."""
     estimation, grid = point.get("estimation", {}), ofdm(point)
-    modulation = table.get("modulation", point["mapper"]["modulation"])
+    modulation = find_constellation(table.get("modulation", point["mapper"]["modulation"]))
     channel = propagation.channel(point["channel"], source, grid)
     jammers = tuple(propagation.jammer(jammer, grid) for jammer in point["jammer"])
     streams = receiver_choice(table, "streams") or 1
-    signal = payload.Signal(constellation(modulation), streams)
+    signal = payload.Signal(modulation, streams)
     code, silent = payload.code(point, grid, signal), estimation.get("silent_samples")
     if grid:
         length = grid.data_elements

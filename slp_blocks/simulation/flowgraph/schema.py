@@ -7,7 +7,6 @@ from ...catalog.registry import DESIGNS, designs, find
 from ...channel_files.source import NORMALIZATIONS
 from ...checks import limits
 from ...checks.errors import choose, suggest
-from ...modulation.constellations import constellation_name
 from ...solvers import SOLVERS
 from .keys import (
     ANYTHING,
@@ -27,12 +26,14 @@ from .keys import (
     real,
     whole,
 )
+from .modulation import modulation
 
 TDL, CDL = [tuple(f"{kind}-{letter}" for letter in "abcde") for kind in ("tdl", "cdl")]
 CELLS, STORED = ("umi", "uma"), ("file", "array")
 SIONNA_MODELS = (*TDL, *CDL, *CELLS)
 #: The releases of TR 38.901. The first is the default, since every Sionna has it.
 SPEC_VERSIONS = ("16.1", "19.2")
+_TRANSMITTERS = ("ideal", "per-antenna", "constant-envelope", "1-bit")
 
 
 def _spec_version(name: str, value: Any) -> str:
@@ -57,11 +58,11 @@ TOP = {
     "papr": FLAG,
 }
 TABLES: dict[str, dict[str, Key]] = {
-    "mapper": {"modulation": Key(constellation_name, "qpsk")},
+    "mapper": {"modulation": Key(modulation, "qpsk")},
     "precoder": {
         "design": Key(_design),
         "label": TEXT,
-        "modulation": Key(constellation_name),
+        "modulation": Key(modulation),
         "csi_aware": FLAG,
         "demapper": one_of(("circular", "improper"))._replace(sweepable=True),
         "mirror_pairs": FLAG._replace(sweepable=True),
@@ -75,6 +76,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "target_ser": FRACTION,
         "n_div": whole(1, limits.N_DIV),
         "solver": one_of(SOLVERS),
+        "transmitter": one_of(_TRANSMITTERS)._replace(sweepable=True),
     },
     "channel": {
         "model": one_of(("rayleigh", "awgn", *STORED, *SIONNA_MODELS), "rayleigh"),
@@ -89,6 +91,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "axes": TEXTS,
         "normalize": one_of(NORMALIZATIONS),
         "skip_invalid": FLAG,
+        "pool": FLAG,
         "taps": whole(1, limits.TAPS),
         "delay_spread_ns": between(0.01, 100_000, "nanoseconds"),
         "carrier_ghz": between(0.5, 100, "GHz"),
@@ -121,7 +124,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "linewidth": between(0, 100, "subcarrier spacings"),
     },
     "code": {
-        "type": one_of(("ldpc5g",), "ldpc5g"),
+        "type": one_of(("ldpc5g", "tb5g"), "ldpc5g"),
         "k": whole(1, limits.BLOCK_LENGTH),
         "n": whole(1, limits.BLOCK_LENGTH),
     },
@@ -143,7 +146,7 @@ TABLES: dict[str, dict[str, Key]] = {
 REPEATED = ("precoder", "jammer", "plot")
 #: Tables that ask for something by being there, even if empty.
 SWITCHES = ("ofdm", "rate")
-FILE_KEYS = ("path", "variable", "axes", "normalize", "skip_invalid")
+FILE_KEYS = ("path", "variable", "axes", "normalize", "skip_invalid", "pool")
 #: Keys of one table that say the same thing in different ways.
 ALTERNATIVES = (
     ("power", "power_db", "power_like"),
@@ -152,7 +155,7 @@ ALTERNATIVES = (
     ("confidence", "target_ser"),
 )
 #: Keys that can be swept, though they take no numbers.
-_CHOICES = ("demapper", "mirror_pairs", "follow_offset")
+_CHOICES = ("demapper", "mirror_pairs", "transmitter", "follow_offset")
 KEYS = {**TOP, **{f"{t}.{name}": key for t, keys in TABLES.items() for name, key in keys.items()}}
 
 

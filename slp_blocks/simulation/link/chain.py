@@ -8,13 +8,13 @@ import numpy as np
 from ...backends import Array
 from ...catalog.registry import find, refuse_whitening
 from ...checks.errors import InfeasibleWarning
-from ...modulation.constellations import constellation
 from ...precoding.precoder import Precoded
+from ...receiving.receiver import receiver
 from ..flowgraph.scenario import Scenario
 from . import channels, engines, measures
 from .draws import Draws, Purpose
 from .flat import FlatLink
-from .ofdm import GridLink
+from .ofdm import GridLink, grid_precoder
 
 
 class Job(NamedTuple):
@@ -71,8 +71,8 @@ def _gather(values: Array, streams: int, width: int) -> Array:
 
 
 def _simulate(scenario: Scenario, engine: str, draws: Draws, stored: Array) -> Array:
-    modem, codec = engines.engine(engine, scenario.modulation, scenario.code)
-    width = constellation(scenario.modulation).bits_per_symbol
+    modem, codec = engines.engine(engine, scenario)
+    width = scenario.modulation.bits_per_symbol
     h, streams = channels.true(scenario, draws, stored), scenario.streams
     known_h, csi_error = channels.known(scenario, draws, h)
     csi_error = csi_error if scenario.csi_aware else None
@@ -125,10 +125,14 @@ def simulate(job: Job) -> Array:
 def check(job: Job) -> None:
     """Raises now what only an engine or a trial of the job's draws can refuse."""
     scenario = job.scenario
-    engines.engine(job.engine, scenario.modulation, scenario.code)
+    engines.engine(job.engine, scenario)
     if scenario.channel.from_sionna:
         from . import tr38901
 
         tr38901.check(scenario.channel)
+    if scenario.ofdm:
+        grid_precoder(scenario, scenario.ofdm)
+    if scenario.learned:
+        receiver(scenario.design, scenario.modulation)
     if scenario.learned and find(scenario.design).function is not None:
         simulate(job)  # Only its answer shows whether a plug-in whitens.

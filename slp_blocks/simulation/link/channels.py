@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...backends import Array
-from ...channel_files import ChannelSource
 from ..flowgraph.ofdm import Ofdm
 from ..flowgraph.scenario import Scenario
 from .draws import Draws, Purpose
@@ -12,12 +11,6 @@ from .draws import Draws, Purpose
 def response(taps: Array, fft_size: int) -> Array:
     """Taps [..., L], a sample apart, as gains [..., fft_size] with DC at fft_size // 2."""
     return np.fft.fftshift(np.fft.fft(taps, fft_size), axes=-1)
-
-
-def from_source(source: ChannelSource, start: int, stop: int) -> Array:
-    """The draws of a file or an array: [draws, K·N, M], and then its subcarriers if it has any."""
-    h = source.read(start, stop)
-    return h.reshape(len(h), -1, *h.shape[3:]) if source.receive_antennas else h
 
 
 def _flat(scenario: Scenario, draws: Draws, stored: Array) -> Array:

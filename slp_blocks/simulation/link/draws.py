@@ -30,6 +30,7 @@ class Purpose(IntEnum):
     PHASE_NOISE = 9
     SILENT_PHASE_NOISE = 10
     PREFIX_NOISE = 11
+    POOL = 12
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

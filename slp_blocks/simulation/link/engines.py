@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...backends import Array
-from ...modulation.constellations import constellation
+from ...modulation.constellations import Constellation
+from ..flowgraph.scenario import Scenario
 
 ENGINES = ("auto", "sionna", "numpy")
 #: Distances from a sample to a point that Sionna's demapper computes in one call.
@@ -16,8 +17,7 @@ DISTANCES = 2**17
 
 
 class NumpyModem:
-    def __init__(self, modulation: str) -> None:
-        points = constellation(modulation)
+    def __init__(self, points: Constellation) -> None:
         self.map, self.decide, self.llr = points.map, points.decide, points.llr
         self.improper_llr = points.llr
 
@@ -25,7 +25,7 @@ class NumpyModem:
 class SionnaModem:
     """In double precision, so that it counts what NumPy's counts."""
 
-    def __init__(self, modulation: str) -> None:
+    def __init__(self, modulation: Constellation) -> None:
         from .framework import in_pieces, phy, xp  # isort: skip (it quietens TensorFlow)
         from ... import sionna as blocks
 
@@ -34,7 +34,7 @@ class SionnaModem:
         hard = phy.mapping.Demapper("maxlog", hard_out=True, precision="double", **shared)
         soft = phy.mapping.Demapper("app", precision="double", **shared)
         improper = blocks.Demapper("app", precision="double", **shared)
-        self._width = constellation(modulation).bits_per_symbol
+        self._width = modulation.bits_per_symbol
         symbols, unit = DISTANCES >> self._width, xp.asarray(np.float64(1))
         self._map = in_pieces(lambda bits: (mapper(xp.astype(bits, xp.float64)),), symbols)
         self._hard = in_pieces(lambda y: (xp.astype(hard(y, unit), xp.int8),), symbols)
@@ -68,22 +68,35 @@ def resolved(engine: str) -> str:
 
 
 @lru_cache(maxsize=32)
-def modem(engine: str, modulation: str) -> NumpyModem | SionnaModem:
+def modem(engine: str, modulation: Constellation) -> NumpyModem | SionnaModem:
     return SionnaModem(modulation) if engine == "sionna" else NumpyModem(modulation)
 
 
 @lru_cache(maxsize=32)
-def codec(engine: str, k: int, n: int) -> Any:
-    if engine != "sionna":
-        raise ValueError(
-            "code.type = 'ldpc5g' uses Sionna's codec, but the engine is numpy. Use --engine "
-            "sionna, after installing slp-blocks with its 'tf' or 'torch' extra."
-        )
+def _codec(k: int, n: int) -> Any:
     from .codec import Codec
 
     return Codec(k, n)
 
 
-def engine(name: str, modulation: str, code: tuple[int, int] | None) -> tuple[Any, Any]:
+@lru_cache(maxsize=32)
+def _transport_block(k: int, n: int, width: int, streams: int) -> Any:
+    from .transport_block import TransportBlock
+
+    return TransportBlock(k, n, width, streams)
+
+
+def engine(name: str, scenario: Scenario) -> tuple[Any, Any]:
     """The modem, and the codec or None. Curves share them, and so their compiled code."""
-    return modem(name, modulation), code and codec(name, *code)
+    found, code = modem(name, scenario.modulation), scenario.code
+    if code is None:
+        return found, None
+    if name != "sionna":
+        raise ValueError(
+            f"code.type = {code.type!r} uses Sionna's codec, but the engine is numpy. Use --engine "
+            "sionna, after installing slp-blocks with its 'tf' or 'torch' extra."
+        )
+    if code.type == "ldpc5g":
+        return found, _codec(code.k, code.n)
+    width = scenario.modulation.bits_per_symbol
+    return found, _transport_block(code.k, code.n, width, scenario.streams)

@@ -8,7 +8,7 @@ import numpy as np
 from ...backends import Array
 from ...catalog.designs import Design
 from ...catalog.registry import find
-from ...modulation.constellations import constellation
+from ...modulation.constellations import Constellation, constellation
 from ...ofdm.combiner import combine_grid
 from ...ofdm.receiver.receiver import GridReceiver
 from ...ofdm.resource_grid import ResourceGrid
@@ -41,7 +41,7 @@ def layout(seed: int, ofdm: Ofdm, users: int) -> ResourceGrid:
 @lru_cache(maxsize=64)
 def _receiver(
     design: Design,
-    modulation: str,
+    modulation: Constellation,
     seed: int,
     ofdm: Ofdm,
     users: int,
@@ -50,6 +50,14 @@ def _receiver(
 ) -> GridReceiver:
     """One for all chunks and points, since it prepares tables for its resource grid."""
     return GridReceiver(design.name, modulation, layout(seed, ofdm, users), output, pairs)
+
+
+def grid_precoder(scenario: Scenario, ofdm: Ofdm) -> GridPrecoder:
+    configured = ConfiguredDesign(
+        scenario.design, scenario.modulation, **scenario.precoder_arguments
+    )
+    grid = layout(scenario.seed, ofdm, scenario.users * scenario.streams)
+    return GridPrecoder(configured, grid, "precoded", scenario.mirror_pairs)
 
 
 def _one_transmitter(values: Array) -> Array:
@@ -87,12 +95,8 @@ class GridLink:
         scenario, pilots, known = self._scenario, self._grid.pilots, self._known
         elements = np.tile(pilots.reshape(1, self._streams, -1), (len(s), 1, 1))
         elements[:, :, self._places] = s
-        configured = ConfiguredDesign(
-            scenario.design, scenario.modulation, **scenario.precoder_arguments
-        )
-        block = GridPrecoder(configured, self._grid, "precoded", scenario.mirror_pairs)
         link = map(_one_transmitter, (known.h, known.no, known.jam, known.csi_error))
-        return block(elements.reshape(len(s), *pilots.shape), *link)
+        return grid_precoder(scenario, self._ofdm)(elements.reshape(len(s), *pilots.shape), *link)
 
     def infeasible(self, out: Precoded) -> Array:
         return (~out.feasible[..., self._ofdm.used]).sum(axis=(1, 2, 3))

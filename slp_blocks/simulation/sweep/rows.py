@@ -4,18 +4,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ...backends import Array
-from ...channel_files import ChannelArray, ChannelFile, ChannelSource
+from ...channel_files import ChannelSource
 from ..flowgraph import graph as flowgraph
 from ..flowgraph.keys import Table
-from ..flowgraph.ofdm import Ofdm, ofdm
 from ..flowgraph.scenario import Scenario, scenario
-from ..flowgraph.schema import FILE_KEYS, STORED
-from ..link import channels
 from ..link.chain import Job
 from ..report import columns
 from ..report.statistics import Tally, rounded
-
-_SIZES = ("users", "receive_antennas", "antennas")
+from .sources import Sources, StoredChannels
 
 
 @dataclass(eq=False)
@@ -25,9 +21,13 @@ class Row:
     scenario: Scenario
     blocks: int
     rules: Table
-    source: ChannelSource | None
+    stored: StoredChannels | None
     like: "Row | None" = None
     tally: Tally = field(default_factory=Tally)
+
+    @property
+    def source(self) -> ChannelSource | None:
+        return None if self.stored is None else self.stored.source
 
     @property
     def ready(self) -> bool:
@@ -65,48 +65,20 @@ class Row:
 
     def job(self, engine: str, start: int, stop: int) -> Job:
         stop = min(stop, self.blocks)
-        stored = self.source and channels.from_source(self.source, start, stop)
+        stored = None if self.stored is None else self.stored.read(start, stop)
         return Job(self.scenario, engine, start, stop, stored)
-
-
-def _open(channel: Table, folder: Path, h: Array, grid: Ofdm | None) -> ChannelSource:
-    keys = {key: channel[key] for key in (*FILE_KEYS, *_SIZES) if key in channel}
-    skip_invalid = keys.pop("skip_invalid", False)
-    if channel["model"] == "file":
-        if "path" not in keys:
-            raise ValueError(
-                'channel.path is missing. Add the file\'s name, such as path = "h.mat".'
-            )
-        keys["path"] = folder / Path(keys["path"]).expanduser()
-    elif stray := [key for key in ("path", "variable") if key in keys]:
-        raise ValueError(
-            f"channel.{stray[0]} = {keys[stray[0]]!r} is for model = 'file', but model = 'array'. "
-            "Change the model, or drop the key."
-        )
-    try:
-        source = ChannelFile(**keys) if channel["model"] == "file" else ChannelArray(h, **keys)
-        if grid and source.subcarriers == grid.fft_size:
-            source.keep_subcarriers(grid.used)
-        source.check(skip_invalid)
-    except ValueError as error:
-        raise ValueError(f"channel: {error}") from None
-    return source
 
 
 def build_rows(graph: Table, folder: Path, h: Array = None) -> list[Row]:
     """Point by point, and within a point curve by curve. Paths are relative to ``folder``."""
     rows: list[Row] = []
-    sources: dict[object, ChannelSource] = {}
+    sources = Sources(folder, h)
     for swept, point in flowgraph.points(graph):
-        channel, grid, here = point["channel"], ofdm(point), {}
-        nulls = grid and (grid.fft_size, grid.guards, grid.dc_null)
-        shape = (*map(channel.get, _SIZES), nulls)
-        if channel["model"] in STORED and shape not in sources:
-            sources[shape] = _open(channel, folder, h, grid)
-        source, rules = sources.get(shape), point.get("stop", {})
+        stored, rules, here = sources.at(point), point.get("stop", {}), {}
+        source = None if stored is None else stored.source
         for table in point["precoder"]:
             label, found = table["label"], scenario(point, table, source)
-            here[label] = Row(label, swept, found, point["blocks"], rules, source)
+            here[label] = Row(label, swept, found, point["blocks"], rules, stored)
         for table in point["precoder"]:
             here[table["label"]].like = here.get(table.get("power_like"))
         rows.extend(here.values())
