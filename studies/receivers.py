@@ -119,10 +119,10 @@ def main(draws: int = 150, cases: list = CASES) -> None:
         print(f"| `{case[0]}` |", " | ".join([*map(str, case[1:]), *figures]), "|", flush=True)
 
 
-def demappers(draws: int = 300) -> None:
+def demappers(draws: int = 200) -> None:
     print("| Design | Jammer | Circular, genie-aided | Blind | Improper, genie-aided | Blind |")
     print("|---" * 6 + "|")
-    for design, jammer_db in product(("rzf", "pw-blp", "pw-ci-mmse", "pw-slp"), (10, 30)):
+    for design, jammer_db in product(("rzf", "pw-blp", "pw-ci-mmse"), (10, 30)):
         link = Link(1, design, "qpsk", 4, 8, jammer_db, 1.0, 0.0, 0.0)
         found = measure(link, FlatTrial(link, LENGTH, draws))
         powers = [f"{db[name]:.1f}" for name in DEMAPPERS for db in found[1:3]]

@@ -27,6 +27,9 @@ PENALTY = 3.0
 #: A few overshoots lie far beyond any Gaussian, and would be taken for noise. So one sample in 100
 #: may lie anywhere within ten times the samples' spread, which is this density.
 STRAY = 0.01 / 10**2
+#: The least variance in any direction that EM starts from, over the circular one. At the outage of
+#: 256-QAM, 13 dB of SNR, this covers an error of the gain of √(0.2 / 20) = 10 %.
+NARROWEST = 0.2
 
 
 class Parameters(NamedTuple):
@@ -112,7 +115,14 @@ class BlockFit:
         if self._geometry.real:  # The imaginary part is taken for noise that tells nothing.
             noise = Matrix2(estimate.variance, 0.0, 0.0, self._seen.yy + reported.yy)
         else:
-            noise = reported.shifted(xp.clip(estimate.variance - reported.trace() / 2, 0.0, None))
+            # The search's gain is only as good as circular noise allows. In a narrow ellipse its
+            # error would dwarf the noise, and EM would take that error for overshoot.
+            narrowest = (reported.trace() - reported.gap(xp)) / 2
+            added, least = (
+                estimate.variance - reported.trace() / 2,
+                NARROWEST * self._traits.overshoots * estimate.variance - narrowest,
+            )
+            noise = reported.shifted(xp.clip(xp.where(added > least, added, least), 0.0, None))
         second = gain * float(self._gain is Gain.BY_AXIS)
         weights = self._independent(estimate.share)
         return Parameters(gain, second, 0, 0, 0, gain * estimate.overshoot, weights).with_noise(
