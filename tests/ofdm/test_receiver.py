@@ -191,6 +191,15 @@ def test_a_gain_with_deep_notches_leaves_no_floor(name):
     assert np.array_equal(points.decide(receive(y)[0]), points.decide(s))
 
 
+def test_the_fit_is_stable_where_noise_is_overstated():
+    pilots = np.zeros((14, 48), complex)
+    pilots[2] = 1
+    s, y, receive = one_user(
+        "32psk", 1e4 * np.exp(np.cos(np.arange(48) / 8)) * np.ones((2, 14, 1)), pilots
+    )
+    assert abs(receive(y, no=np.full((1,) * 5, 1e3))[0] - s).max() < 0.01
+
+
 def test_a_gain_that_bends_in_time_is_followed():
     time, frequency = np.linspace(-1, 1, 14)[:, None], np.cos(np.arange(48) / 8)
     s, y, receive = one_user("16qam", 100 * np.exp(0.2 * (time + time**2) * frequency)[None])

@@ -180,7 +180,9 @@ class GridFit:
         if seen.pilots is not None:
             at_gain = self._traits.linear and not self._real_only
             pilots = scores.of_pilots(xp, seen.pilots, equalized, at_gain, self._real_only)
-        score, information = scores.combined(xp, self._names(seen), data, pilots, seen.is_data)
+        share = scores.residual_share(xp, posterior, equalized.noise, seen.is_data)
+        names = self._names(seen)
+        score, information = scores.combined(xp, names, data, pilots, seen.is_data, share)
         if seen.cross is not None:  # An element and its mirror both step to mend one error.
             information = 2 * information
         log_density = posterior.log_density + xp.log(equalized.inverse.determinant())

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ...backends import Array, Namespace
+from ...backends.matrix2 import Matrix2
 from ...receiving.blind.likelihood import TINY, Vector
 from .mixture import Posterior
 from .model import Equalized, Observation, Parameters
@@ -84,10 +85,24 @@ def of_pilots(
     return {**scores, "gain": along(*pilots)} if at_gain else scores
 
 
+def residual_share(xp: Namespace, posterior: Posterior, noise: Matrix2, is_data: Array) -> Array:
+    """[U, 1, N]: how much of the ``noise`` that is assumed the residuals show, and at most 1."""
+    squares = posterior.slope[0] ** 2
+    shown, expected = [
+        xp.sum(values * noise.xx * is_data, axis=1, keepdims=True)
+        for values in (squares, squares - posterior.curvature.xx)
+    ]
+    # A dozen residuals often show 2/3 of their variance by chance.
+    return xp.clip(1.5 * shown / xp.clip(expected, TINY, None), 1e-12, 1.0)
+
+
 def combined(
-    xp: Namespace, names: list[str], data: Scores, pilots: Scores, is_data: Array
+    xp: Namespace, names: list[str], data: Scores, pilots: Scores, is_data: Array, share: Array
 ) -> tuple[Array, Array]:
-    """The scores and the information [names, U, S, N] of all elements."""
+    """The scores and the information [names, U, S, N] of all elements.
+
+    ``share`` is from ``residual_share``.
+    """
     scores: list[Array] = []
     energies: list[Array] = []
     informations = []
@@ -109,6 +124,8 @@ def combined(
         # Unknown symbols hide some of the information. What is left is the variance of the scores,
         # which is taken over the grid, or over a subcarrier where that gives more.
         shown = xp.sum(squares * is_data, axis=1, keepdims=True)
+        if name not in ("noise", "across"):  # Scores are small too where the noise is overrated.
+            shown = shown / share
         known = xp.sum(most, axis=1, keepdims=True) + TINY
         own, pooled = shown / known, total(xp, shown) / total(xp, known)
         information = most * xp.clip(xp.where(own > pooled, own, pooled), None, 1.0)
