@@ -7,10 +7,10 @@ import numpy as np
 from ..backends import Array
 from ..checks.arguments import common_shape, differ, real_array, require_finite
 from ..ofdm.combiner import GridCombiner, combine_grid
+from ..ofdm.sionna_axes.subcarriers import Subcarriers
 from ..receiving.combiner import Combined, combine, combiner
 from .blocks import Block
 from .framework import as_written, phy, xp
-from .subcarriers import Subcarriers
 
 _CHANNEL = "[batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size]"
 _GRID = "[batch, num_rx, num_rx_ant, num_ofdm_symbols, fft_size]"
