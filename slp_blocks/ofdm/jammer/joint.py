@@ -76,6 +76,7 @@ def estimate_joint(xp: Namespace, y: Array, no: Array) -> PairMoments:
 def estimate_joint_jammer(y: Array, no: Array) -> Array:
     """``jam`` [..., 1, fft_size, 4N, 4N] from silent symbols ``y`` [..., N, symbols, fft_size].
 
+    >>> import numpy as np
     >>> estimate_joint_jammer(np.zeros((2, 14, 72)), no=1.0).shape
     (1, 72, 8, 8)
     """
