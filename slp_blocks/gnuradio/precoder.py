@@ -56,6 +56,8 @@ class Precoder(BlockwiseBlock):
         What solves a symbol-level design's quadratic programme.
     no_eff : {"variance", "covariance"}, optional
         The form of the tag's ``no_eff``. A covariance has two more axes of size 2.
+    transmitter : {"ideal", "per-antenna", "constant-envelope", "1-bit"}, optional
+        What each antenna can send, for the linear and the ``min-ser`` designs.
     **arguments
         The arguments of a plug-in.
 
@@ -101,10 +103,12 @@ class Precoder(BlockwiseBlock):
         n_div: int | None = None,
         solver: str | None = None,
         no_eff: str | None = None,
+        transmitter: str | None = None,
         **arguments: Any,
     ) -> None:
         arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
         arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
+        arguments["transmitter"] = transmitter
         core = precoder(design, each_users(constellation, users), **arguments)
         length = count("block_length", block_length)
         inputs = port(np.complex64, "users", users)

@@ -10,7 +10,7 @@ import numpy as np
 from ..backends import Array
 from ..checks.arguments import complex_array
 from ..checks.variables import refuse_variable
-from . import grids, points, rebuilding, variables
+from . import grids, origin, points, rebuilding, variables
 from .framework import ON_TORCH, in_symbolic_scope, keras, xp
 
 #: The key under which a config describes the settings that are variables.
@@ -67,6 +67,9 @@ class Layer(keras.layers.Layer):
         self._input_names = tuple(inspect.signature(self.call).parameters)
         self._followed: dict[str, Any] = {}
         self._maybe_format_1 = False
+        self._origin = SimpleNamespace(
+            **origin.mark(settings["design"]) if "design" in settings else {}
+        )
         self._take(settings)
         self.built = True
         if ON_TORCH:
@@ -142,11 +145,11 @@ class Layer(keras.layers.Layer):
             name: variables.describe(variable, variable.trainable or id(variable) in frozen)
             for name, variable in self._followed.items()
         }
-        return config | ({_VARIABLES: described} if described else {})
+        return config | vars(self._origin) | ({_VARIABLES: described} if described else {})
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Layer":
-        config = dict(config)
+        config = origin.unmarked(config)
         described = config.pop(_VARIABLES, {})
         shared = rebuilding.shared_variables() if described else {}
         for name, description in described.items():

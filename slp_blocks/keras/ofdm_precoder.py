@@ -32,6 +32,8 @@ class OFDMPrecoder(DesignLayer):
     design, constellation, power, margin, confidence, target_ser, n_div, solver, no_eff
         As for :class:`Precoder`. ``power`` is the mean over a grid's effective subcarriers, pilots
         included.
+    transmitter : {"ideal"}, optional
+        The other transmitters limit time samples, so a resource grid refuses them.
     pilots : {"exact", "precoded"}
         Exact pilots arrive as they were sent after ``rx``, at any cost. Precoded ones pass through
         the design's regularised filter, at about their share of the power.
@@ -82,6 +84,7 @@ class OFDMPrecoder(DesignLayer):
         n_div: int | None = None,
         solver: str | None = None,
         no_eff: str | None = None,
+        transmitter: str | None = None,
         pilots: str = "exact",
         mirror_pairs: bool | None = None,
         return_effective_channel: bool | None = None,
@@ -89,6 +92,7 @@ class OFDMPrecoder(DesignLayer):
     ) -> None:
         arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
         arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
+        arguments["transmitter"] = transmitter
         options, its_own = share_out(
             design, mirror_pairs=mirror_pairs, return_effective_channel=return_effective_channel
         )

@@ -86,6 +86,8 @@ class Precoder(DesignLayer):
         What solves a symbol-level design's quadratic programme.
     no_eff : {"variance", "covariance"}, optional
         The form of the result's ``no_eff``. A covariance has two more axes of size 2.
+    transmitter : {"ideal", "per-antenna", "constant-envelope", "1-bit"}, optional
+        What each antenna can send, for the linear and the ``min-ser`` designs.
     **arguments
         The arguments of a plug-in, and Keras's ``name``, ``dtype`` and ``trainable``.
 
@@ -120,10 +122,12 @@ class Precoder(DesignLayer):
         n_div: int | None = None,
         solver: str | None = None,
         no_eff: str | None = None,
+        transmitter: str | None = None,
         **arguments: Any,
     ) -> None:
         arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
         arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
+        arguments["transmitter"] = transmitter
         super().__init__(design, constellation, arguments, {})
 
     def _follow(self, found: dict[str, Any]) -> None:

@@ -112,6 +112,8 @@ class Precoder(DesignBlock):
         What solves a symbol-level design's quadratic programme.
     no_eff : {"variance", "covariance"}, optional
         The form of the result's ``no_eff``. A covariance has two more axes of size 2.
+    transmitter : {"ideal", "per-antenna", "constant-envelope", "1-bit"}, optional
+        What each antenna can send, for the linear and the ``min-ser`` designs.
     precision : {"single", "double"}, optional
         By default, Sionna's ``config.precision``.
     **arguments
@@ -148,11 +150,13 @@ class Precoder(DesignBlock):
         n_div: int | None = None,
         solver: str | None = None,
         no_eff: str | None = None,
+        transmitter: str | None = None,
         precision: str | None = None,
         **arguments: Any,
     ) -> None:
         arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
         arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
+        arguments["transmitter"] = transmitter
         super().__init__(design, constellation, precision=precision, **arguments)
 
     @as_written

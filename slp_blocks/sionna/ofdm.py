@@ -51,6 +51,8 @@ class OFDMPrecoder(DesignBlock):
         What solves a symbol-level design's quadratic programme.
     no_eff : {"variance", "covariance"}, optional
         The form of the result's ``no_eff``. A covariance has two more axes of size 2.
+    transmitter : {"ideal"}, optional
+        The other transmitters limit time samples, so a resource grid refuses them.
     pilots : {"exact", "precoded"}
         Exact pilots arrive as they were sent after ``rx``, at any cost. Precoded ones pass through
         the design's regularised filter, at about their share of the power. That choice also raises
@@ -106,6 +108,7 @@ class OFDMPrecoder(DesignBlock):
         n_div: int | None = None,
         solver: str | None = None,
         no_eff: str | None = None,
+        transmitter: str | None = None,
         pilots: str = "exact",
         mirror_pairs: bool | None = None,
         return_effective_channel: bool | None = None,
@@ -114,6 +117,7 @@ class OFDMPrecoder(DesignBlock):
     ) -> None:
         arguments |= {"power": power, "margin": margin, "confidence": confidence, "n_div": n_div}
         arguments |= {"target_ser": target_ser, "solver": solver, "no_eff": no_eff}
+        arguments["transmitter"] = transmitter
         options, its_own = share_out(
             design, mirror_pairs=mirror_pairs, return_effective_channel=return_effective_channel
         )
