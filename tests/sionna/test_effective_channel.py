@@ -5,7 +5,7 @@ import pytest
 
 import slp_blocks as slp
 from tests.cases import APSK, gaussian, my_zf, relative
-from tests.sionna.modes import MODES, compiled, tensor, to_numpy
+from tests.sionna.modes import ON_TORCH, compiled, tensor, to_numpy
 
 phy = pytest.importorskip("sionna.phy")
 blocks = pytest.importorskip("slp_blocks.sionna")
@@ -30,7 +30,7 @@ def drawn(points="qpsk", symbols=1, carriers=12, **options):
 @pytest.mark.parametrize(
     ("design", "points", "sizes", "pilots", "mode"),
     [
-        ("rzf", "16qam", (1, 12), "precoded", MODES[1]),
+        ("rzf", "16qam", (1, 12), "precoded", "eager" if ON_TORCH else "graph"),
         ("rzf", "4pam", (1, 1), "exact", "eager"),
         ("zf", APSK, (3, 12), "exact", "eager"),
         ("robust-blp", "qpsk", (3, 12), "precoded", "eager"),
