@@ -15,6 +15,7 @@ ORDERS = {
     "sionna_link": [("pw-slp", "naive-slp"), ("pw-slp", "pw-blp")],
     "keras_model": [("pw-slp", "pw-blp")],
     "coded_link": [("pw-blp", "naive-blp"), ("pw-blp", "pw-slp"), ("pw-ci-mmse", "pw-slp")],
+    "train_constellation": [("trained", "random-start"), ("quiet-4pam", "4pam"), ("4pam", "qpsk")],
     "train_jammer": [("step-0", "step-15"), ("step-15", "step-60")],
 }
 #: tests/docs runs the first two, which use no framework. The last has a test below.
