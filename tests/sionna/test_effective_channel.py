@@ -56,7 +56,8 @@ def test_rzf_has_the_effective_channel_of_sionnas_up_to_each_grids_scale():
     # We meet the power on each grid, and Sionna on average over the symbols.
     scale = np.sqrt(power * 3 * 8 / (abs(to_numpy(sent)) ** 2).sum(axis=(2, 3, 4)))
     expected = to_numpy(theirs) * scale[:, None, None, :, None, None, None]
-    assert relative(to_numpy(block(x, tensor(h), no)[1]), expected) < 1e-9
+    tolerance = 1e-9 if ON_TORCH else 1e-6  # Sionna 1 finds its matrix in single precision.
+    assert relative(to_numpy(block(x, tensor(h), no)[1]), expected) < tolerance
 
 
 def test_what_is_no_complex_matrix_is_refused_and_a_plug_in_keeps_its_argument():
