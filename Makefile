@@ -8,10 +8,19 @@ export TF_CPP_MIN_LOG_LEVEL ?= 2
 # The installs leave bytecode to the first import, which must be able to keep it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs test test-torch test-gnuradio gnuradio paper which-precoder ofdm bench figures
+.PHONY: demo demo-flat demo-ofdm docs test test-torch test-gnuradio gnuradio
+.PHONY: paper which-precoder ofdm calibration bench figures
 
+# The two halves run side by side, and each command's output appears when that command ends.
 demo: .venv/runs
-	.venv/bin/slp-blocks run quickstart --engine sionna --out results/demo
+	$(MAKE) --no-print-directory -j2 --output-sync=line demo-flat demo-ofdm
+
+# The first plot needs neither Sionna nor the symbol-level solver, which takes a while to compile.
+demo-flat: .venv/runs
+	.venv/bin/slp-blocks run flowgraphs/demappers.toml --engine numpy --out results/demo/demappers
+	.venv/bin/slp-blocks run quickstart --engine numpy --out results/demo
+
+demo-ofdm: .venv/runs
 	.venv/bin/slp-blocks run ofdm --engine sionna --out results/demo/ofdm
 
 test: .venv/ready
@@ -43,18 +52,21 @@ which-precoder: .venv/ready
 
 ofdm: .venv/ready
 	.venv/bin/python -m studies.ofdm
+	.venv/bin/python -m studies.diversity
+
+calibration: .venv/ready
+	.venv/bin/python -m studies.calibration
 
 bench: .venv/ready
 	mkdir -p results
 	.venv/bin/python benchmarks/speed.py --plot results/speed.png
 
 # Renews the manual's plots.
-figures: demo paper which-precoder ofdm bench
+figures: demo paper which-precoder ofdm calibration bench
 	cp results/demo/ber.png docs/figures/quickstart.png
 	cp results/demo/ofdm/bler.png docs/figures/ofdm.png
-	cp results/ofdm/ofdm_limits.png docs/figures
-	cp results/speed.png results/paper/*.png results/which_precoder/power.png docs/figures
-	for plot in results/paper/*/*.png; do \
+	cp results/speed.png results/figures/*.png results/paper/*.png docs/figures
+	for plot in $(patsubst %,results/paper/%/*.png,msm threshold confidence robust); do \
 		cp $$plot docs/figures/$$(basename $$(dirname $$plot))_$$(basename $$plot); done
 
 # The demo does not wait for the developers' tools.

@@ -9,11 +9,13 @@ from matplotlib.figure import Figure
 
 from slp_blocks.simulation.report.plots import COLOURS, MARKERS
 from studies.curves import run_parts, save, table
-from studies.ofdm_links import Link, Need, bler, need
-from studies.ofdm_scenes import Scene
+from studies.ofdm_links import STEP_DB, Link, Need, bler, need
+from studies.ofdm_scenes import BATCH, Scene
 
-#: The baseline is Sionna's precoder, with the best receiver that its users can have.
 RZF, PAIRS = Link("RZF"), Link("quiet-blp")
+#: Ordinary precoders with our receiver. Where the jammer can be cancelled, the one that ignores it
+#: is best. Where ``jam`` is wrong, users may do better without the mirror.
+BASELINES = (Link("naive-blp"), RZF, Link("RZF", "no mirror"))
 POWER = "Power for a BLER of 10 % (dB)"
 #: The power needed for each value on an axis.
 Curve = dict[float, Need]
@@ -33,9 +35,9 @@ def jammed(grids: int = 128) -> None:
         "quiet-blp on mirror pairs, our receiver": (PAIRS, 1),
     }
     found = {name: need(link, Scene(), grids, db) for name, (link, db) in links.items()}
-    baseline, pairs = need(RZF, Scene(), grids, 9), need(PAIRS, Scene(), grids, 1)
-    lines = [[name, str(db), str(baseline - db), str(db - pairs)] for name, db in found.items()]
-    table(["Link", "Power (dB)", "Less than RZF with our receiver", "More than pairs"], lines)
+    pairs = need(PAIRS, Scene(), grids, 1)
+    lines = [[name, str(each), str(each - pairs)] for name, each in found.items()]
+    table(["Link", "Power (dB)", "More than mirror pairs"], lines)
 
     variants = {
         "jam from 14 silent symbols": (PAIRS, Scene(known="silence")),
@@ -58,12 +60,14 @@ def jammed(grids: int = 128) -> None:
     save(figure, "ofdm_jammed")
 
 
-def follow(link: Link, scenes: dict[float, Scene], grids: int, start_db: float) -> Curve:
-    """Each search starts where the last one ended."""
+def follow(links: tuple[Link, ...], scenes: dict[float, Scene], grids: int, db: float) -> Curve:
+    """With the link that is best on one batch. Each search starts where the last one ended."""
     found = {}
     for value, scene in scenes.items():
-        found[value] = need(link, scene, grids, start_db)
-        start_db = start_db if math.isnan(found[value].db) else found[value].db
+        first_look = STEP_DB * math.ceil(db / STEP_DB)
+        rates = {link: bler(link, scene, first_look, BATCH).mean() for link in links}
+        found[value] = need(min(rates, key=rates.__getitem__), scene, grids, first_look)
+        db = db if math.isnan(found[value].db) else found[value].db
     return found
 
 
@@ -80,12 +84,12 @@ def limits(grids: int = 64) -> None:
     all_axes = figure.subplots(1, 3, sharey=True)
     for axes, (title, scenes) in zip(all_axes, panels.items(), strict=True):
         curves = {
-            "RZF": best_rzf(scenes, grids),
-            "quiet-blp on mirror pairs": follow(PAIRS, scenes, grids, 1),
+            "The best ordinary precoder": follow(BASELINES, scenes, grids, 8),
+            "quiet-blp on mirror pairs": follow((PAIRS,), scenes, grids, 2),
         }
         lines = [[name, *map(str, curve.values())] for name, curve in curves.items()]
-        rzf, pairs = curves.values()
-        lines.append(["Gain", *[str(rzf[value] - pairs[value]) for value in scenes]])
+        baseline, pairs = curves.values()
+        lines.append(["Gain", *[str(baseline[value] - pairs[value]) for value in scenes]])
         table([title, *[f"{value:g}" for value in scenes]], lines)
         for (name, curve), colour, marker in zip(curves.items(), COLOURS, MARKERS, strict=False):
             db, widths = zip(*[(each.db, each.half_width) for each in curve.values()], strict=True)
@@ -106,18 +110,6 @@ def limits(grids: int = 64) -> None:
     table(["Mirror pairs with", "Power (dB)"], lines)
 
 
-def best_rzf(scenes: dict[float, Scene], grids: int) -> Curve:
-    """Where ``jam`` is wrong, users may do better without the mirror, so they try both ways."""
-    found = follow(RZF, scenes, grids, 9)
-    alone = Link("RZF", "no mirror")
-    for value, scene in scenes.items():
-        if scene.known != "all" or scene.jammer_doppler:
-            # On one subcarrier all offsets look alike, so one search serves for them.
-            other = need(alone, scene._replace(offset=0.0, known="all"), grids, 13)
-            found[value] = found[value] if found[value].db <= other.db else other
-    return found
-
-
 def unjammed(grids: int = 64) -> None:
     links = {
         "RZF, smoothed LS estimator": Link("RZF", "lin_time_avg"),
@@ -125,7 +117,7 @@ def unjammed(grids: int = 64) -> None:
         "robust-blp, our receiver": Link("robust-blp"),
         "ci-mmse, our receiver": Link("ci-mmse"),
     }
-    starts, lines = {"UMi": 2.0, "CDL-B": 6.0, "CDL-D": 17.0}, []
+    starts, lines = {"UMi": 2.0, "CDL-D": 17.0}, []
     for channel, start_db in starts.items():
         lines.append([channel])
         for link in links.values():
@@ -156,7 +148,7 @@ def receivers(grids: int = 32) -> None:
         "Jammer per subcarrier, 20 dB": (Scene(per_subcarrier=True), 20),
     }
     lines = []
-    for design in ("robust-blp", "naive-slp", "nc-slp", "ci-mmse", "pw-blp", "pw-slp", "quiet-blp"):
+    for design in ("robust-blp", "naive-slp", "pw-blp", "pw-slp", "quiet-blp"):
         lines.append([design])
         for scene, db in cases.values():
             both = [bler(Link(design, kind), scene, db, grids).mean() for kind in ("nn", "symbol")]

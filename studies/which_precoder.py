@@ -81,7 +81,7 @@ def draw(axes: Any, across: Any, design: str, needs: list[Need], suffix: str = "
 
 def designs() -> None:
     cases = {name: Case(name) for name in slp.designs()}
-    cases |= {f"{name}, 4-PAM": Case(name, real=True) for name in ("rzf", "robust-blp", "pw-blp")}
+    cases |= {f"{name}, 4-PAM": Case(name, real=True) for name in ("robust-blp", "pw-blp")}
     found = {
         name: [
             power(case._replace(rate=rate), demapper)
