@@ -49,6 +49,16 @@ def test_a_run_continues_only_with_its_points(tmp_path):
         simulate(curves, tmp_path, blocks=3)
 
 
+@pytest.mark.parametrize("demapper", ["circular", "improper"])
+def test_blind_receivers_take_points(demapper):
+    curve = {"design": "rzf", "power_db": 17, "modulation": APSK, "demapper": demapper}
+    given, learned = [
+        simulate(curve, estimation={"receiver": name}, blocks=20).rows[0]["ser"]
+        for name in ("given", "learned")
+    ]
+    assert 0 < learned < 1.5 * given
+
+
 @pytest.mark.parametrize(
     ("value", "message"),
     [

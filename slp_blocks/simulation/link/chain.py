@@ -14,7 +14,7 @@ from ..flowgraph.scenario import Scenario
 from . import channels, engines, measures
 from .draws import Draws, Purpose
 from .flat import FlatLink
-from .ofdm import GridLink, grid_precoder
+from .ofdm import GridLink, grid_precoder, grid_receiver
 
 
 class Job(NamedTuple):
@@ -132,7 +132,9 @@ def check(job: Job) -> None:
         tr38901.check(scenario.channel)
     if scenario.ofdm:
         grid_precoder(scenario, scenario.ofdm)
-    if scenario.learned:
+    if scenario.learned and scenario.ofdm:
+        grid_receiver(scenario, scenario.ofdm, "bit" if scenario.improper_demapper else "symbol")
+    elif scenario.learned:
         receiver(scenario.design, scenario.modulation)
     if scenario.learned and find(scenario.design).function is not None:
         simulate(job)  # Only its answer shows whether a plug-in whitens.

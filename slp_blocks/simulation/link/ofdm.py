@@ -52,6 +52,12 @@ def _receiver(
     return GridReceiver(design.name, modulation, layout(seed, ofdm, users), output, pairs)
 
 
+def grid_receiver(scenario: Scenario, ofdm: Ofdm, output: str) -> GridReceiver:
+    design = find(scenario.design)._replace(function=None)  # A function may have no hash.
+    streams, pairs = scenario.users * scenario.streams, scenario.mirror_pairs
+    return _receiver(design, scenario.modulation, scenario.seed, ofdm, streams, output, pairs)
+
+
 def grid_precoder(scenario: Scenario, ofdm: Ofdm) -> GridPrecoder:
     configured = ConfiguredDesign(
         scenario.design, scenario.modulation, **scenario.precoder_arguments
@@ -114,11 +120,7 @@ class GridLink:
 
     def learn(self, y: Array, output: str) -> Any:
         scenario, known = self._scenario, self._known
-        design = find(scenario.design)._replace(function=None)  # A function may have no hash.
-        receiver = _receiver(
-            design, scenario.modulation, scenario.seed, self._ofdm, self._streams,
-            output, scenario.mirror_pairs,
-        )  # fmt: skip
+        receiver = grid_receiver(scenario, self._ofdm, output)
         found = receiver(
             y, *map(_one_transmitter, (known.reported_noise(scenario.power), known.jam))
         )
