@@ -200,6 +200,24 @@ def test_the_fit_is_stable_where_noise_is_overstated():
     assert abs(receive(y, no=np.full((1,) * 5, 1e3))[0] - s).max() < 0.01
 
 
+def test_neighbours_settle_a_gain_that_three_symbols_leave_open():
+    s, y, receive = one_user("8pam", np.full((2, 3, 128), 1e3))
+    assert abs(receive(y)[0].real - s.real).max() < 0.05
+
+
+def test_pilots_show_a_phase_that_no_delay_explains():
+    link = Link("pw-slp", "16qam")
+    link.jam, link.noise = None, gaussian(np.random.default_rng(1), *link.shape)
+    turn = np.exp(0.4j * np.cos(np.arange(48) / 6))
+    assert link.lost(link.learned(28, true_h=link.h * turn)) < 0.02
+
+
+def test_one_wild_sample_does_not_blur_the_others():
+    _, y, receive = one_user("16qam", np.full((4, 14, 48), 30.0))
+    y[..., 5, 7] += 30j + 30 * np.sign(y[..., 5, 7].real)
+    assert np.mean(30**2 * receive(y)[1]) < 1.5
+
+
 def test_a_gain_that_bends_in_time_is_followed():
     time, frequency = np.linspace(-1, 1, 14)[:, None], np.cos(np.arange(48) / 8)
     s, y, receive = one_user("16qam", 100 * np.exp(0.2 * (time + time**2) * frequency)[None])

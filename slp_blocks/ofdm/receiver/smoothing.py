@@ -31,9 +31,12 @@ def smooth(
     sums = [xp.stack([information * (values - mean), information], axis=0)]
     while 2 ** len(sums) <= values.shape[-1]:
         sums.append(_widened(xp, sums[-1], 2 ** (len(sums) - 1)))
-    weighted, weights = [xp.stack([both[n] for both in sums], axis=0) for n in (0, 1)]
-    nothing = xp.zeros_like(values)[None]
-    candidates = xp.concat([nothing, nothing + mean, mean + weighted / (weights + prior)], axis=0)
+    # A window that holds no measurement, as between pilots, takes the next wider one's mean.
+    means = [xp.zeros_like(values), xp.zeros_like(values) + mean]
+    for both in reversed(sums):
+        means.append(xp.where(both[1] > 0, mean + both[0] / (both[1] + prior), means[-1]))
+    candidates = xp.stack(means, axis=0)
+    weights = xp.stack([both[1] for both in reversed(sums)], axis=0)
 
     # The degrees of freedom are the shares that the values have in their own estimates.
     of_mean = 1 - prior / whole
