@@ -117,11 +117,11 @@ class BlockFit:
         else:
             # The search's gain is only as good as circular noise allows. In a narrow ellipse its
             # error would dwarf the noise, and EM would take that error for overshoot.
+            # Margins that follow the ellipse are as narrow as it is, and must not be blurred.
+            widen = self._traits.overshoots and self._gain is Gain.SCALAR
             narrowest = (reported.trace() - reported.gap(xp)) / 2
-            added, least = (
-                estimate.variance - reported.trace() / 2,
-                NARROWEST * self._traits.overshoots * estimate.variance - narrowest,
-            )
+            least = widen * NARROWEST * estimate.variance - narrowest
+            added = estimate.variance - reported.trace() / 2
             noise = reported.shifted(xp.clip(xp.where(added > least, added, least), 0.0, None))
         second = gain * float(self._gain is Gain.BY_AXIS)
         weights = self._independent(estimate.share)
