@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import search
 from matplotlib import pyplot, rc_context
 from numpy.linalg import inv
 from peers import Batch, Row, batch, cvxpy_seconds, daqp_seconds, seconds, table
@@ -108,6 +109,7 @@ def main() -> None:
         if args.plot:
             size_plot(args.plot)
         table("At 8×8, per vector", design_rows())
+        table("Cheap transmitters, per vector", search.rows())
     numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
     sionna_tables()
     (start,) = seconds(

@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 import slp_blocks as slp
+from slp_blocks.catalog.designs import BUILT_IN
 
 ROOT = Path(__file__).parent.parent
-LINEAR = ("naive-blp", "pw-blp", "robust-blp", "zf", "quiet-blp", "rzf")
+LINEAR = ("naive-blp", "pw-blp", "robust-blp", "zf", "quiet-blp", "rzf", "mrt")
+#: The designs that are no search, so that their results hold to rounding and have gradients.
+EXACT = [design.name for design in BUILT_IN if design.criterion.exact]
 #: 4 + 12 points on two rings, with a ratio of 2.85 between their radii.
 APSK = np.exp(1j * np.pi * np.r_[np.arange(1, 8, 2) / 4, np.arange(1, 24, 2) / 12])
 APSK = APSK * np.repeat([1, 2.85], [4, 12]) / np.sqrt((4 + 12 * 2.85**2) / 16)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..interference.noise import Noise
+from ..solvers.search.alphabet import TRANSMITTERS
 from . import noise_models
 from .traits import Criterion, PowerRule
 
@@ -41,12 +42,17 @@ class Design(NamedTuple):
         return tuple(name for name in self.extra if name not in self.defaults)
 
 
+_IDEAL = ("ideal",)
+
 LEAST_POWER = Criterion(
     name="least power",
     module="least_power",
     arguments=("power", "margin", "confidence", "target_ser", "solver"),
     needs_power=False,
     psk_only=False,
+    counts_errors=False,
+    transmitters=_IDEAL,
+    exact=True,
     linear=False,
     widely_linear=True,
     overshoots=True,
@@ -60,6 +66,9 @@ LARGEST_MARGIN = Criterion(
     arguments=("power", "confidence", "solver"),
     needs_power=True,
     psk_only=True,
+    counts_errors=False,
+    transmitters=_IDEAL,
+    exact=True,
     linear=False,
     widely_linear=True,
     overshoots=True,
@@ -73,6 +82,9 @@ CI_MMSE = Criterion(
     arguments=("power", "solver"),
     needs_power=True,
     psk_only=False,
+    counts_errors=False,
+    transmitters=_IDEAL,
+    exact=True,
     linear=False,
     widely_linear=True,
     overshoots=True,
@@ -83,9 +95,12 @@ CI_MMSE = Criterion(
 MMSE = Criterion(
     name="linear MMSE",
     module="linear_mmse",
-    arguments=("power",),
+    arguments=("power", "transmitter"),
     needs_power=True,
     psk_only=False,
+    counts_errors=False,
+    transmitters=TRANSMITTERS,
+    exact=True,
     linear=True,
     widely_linear=True,
     overshoots=False,
@@ -96,9 +111,12 @@ MMSE = Criterion(
 ZERO_FORCING = Criterion(
     name="zero forcing",
     module="zero_forcing",
-    arguments=("power",),
+    arguments=("power", "transmitter"),
     needs_power=True,
     psk_only=False,
+    counts_errors=False,
+    transmitters=TRANSMITTERS,
+    exact=True,
     linear=True,
     widely_linear=False,
     overshoots=False,
@@ -109,15 +127,66 @@ ZERO_FORCING = Criterion(
 RZF = Criterion(
     name="regularised zero forcing",
     module="regularised_zero_forcing",
-    arguments=("power",),
+    arguments=("power", "transmitter"),
     needs_power=True,
     psk_only=False,
+    counts_errors=False,
+    transmitters=TRANSMITTERS,
+    exact=True,
     linear=True,
     widely_linear=False,
     overshoots=False,
     interferes=True,
     weighs_noise=False,
     power_rule=PowerRule.PER_USER,
+)
+MAXIMUM_RATIO = Criterion(
+    name="maximum ratio",
+    module="maximum_ratio",
+    arguments=("power", "transmitter"),
+    needs_power=True,
+    psk_only=False,
+    counts_errors=False,
+    transmitters=TRANSMITTERS,
+    exact=True,
+    linear=True,
+    widely_linear=False,
+    overshoots=False,
+    interferes=True,
+    weighs_noise=False,
+    power_rule=PowerRule.PER_USER,
+)
+FEWEST_ERRORS = Criterion(
+    name="fewest errors",
+    module="fewest_errors",
+    arguments=("power", "transmitter"),
+    needs_power=True,
+    psk_only=False,
+    counts_errors=True,
+    transmitters=TRANSMITTERS,
+    exact=False,
+    linear=False,
+    widely_linear=True,
+    overshoots=True,
+    interferes=True,
+    weighs_noise=True,
+    power_rule=PowerRule.PER_CHANNEL,
+)
+SQUID = Criterion(
+    name="1-bit MMSE",
+    module="squid",
+    arguments=("power", "transmitter"),
+    needs_power=True,
+    psk_only=False,
+    counts_errors=False,
+    transmitters=("1-bit",),
+    exact=False,
+    linear=False,
+    widely_linear=True,
+    overshoots=False,
+    interferes=True,
+    weighs_noise=False,
+    power_rule=PowerRule.PER_CHANNEL,
 )
 #: All plug-ins share these traits, which allow for whatever a function may do.
 PLUG_IN = Criterion(
@@ -126,6 +195,9 @@ PLUG_IN = Criterion(
     arguments=(),
     needs_power=False,
     psk_only=False,
+    counts_errors=False,
+    transmitters=_IDEAL,
+    exact=True,
     linear=False,
     widely_linear=True,
     overshoots=True,
@@ -138,7 +210,8 @@ _CIRCULAR, _WHITENS = "takes the jamming as circular", "users whiten the jamming
 _ELLIPSE, _WORST = "knows the ellipse; plain receivers", "worst case over the jammer's shape"
 _QUIET = "real symbols on the least jammed axis"
 
-BUILT_IN = (
+#: No plug-in may take one of these names.
+RESERVED = (
     Design("naive-slp", LEAST_POWER, noise_models.naive, _CIRCULAR),
     Design("pw-slp", LEAST_POWER, noise_models.prewhitened, _WHITENS),
     Design("nc-slp", LEAST_POWER, noise_models.non_circular, _ELLIPSE),
@@ -158,3 +231,13 @@ BUILT_IN = (
     Design("quiet-blp", MMSE, noise_models.quiet_axis, _QUIET, real_only=True),
     Design("rzf", RZF, noise_models.naive, _CIRCULAR),
 )
+#: These came after plug-ins did, so a plug-in may already have such a name, and then replaces it.
+REPLACEABLE = (
+    Design("mrt", MAXIMUM_RATIO, noise_models.naive, "ignores noise, jammer and other users"),
+    Design("squid", SQUID, noise_models.naive, _CIRCULAR),
+    Design("min-ser", FEWEST_ERRORS, noise_models.naive, _CIRCULAR),
+    Design("pw-min-ser", FEWEST_ERRORS, noise_models.prewhitened, _WHITENS),
+    Design("nc-min-ser", FEWEST_ERRORS, noise_models.non_circular, _ELLIPSE),
+    Design("quiet-min-ser", FEWEST_ERRORS, noise_models.quiet_axis, _QUIET, real_only=True),
+)
+BUILT_IN = RESERVED + REPLACEABLE

@@ -8,14 +8,14 @@ from typing import Any
 
 from ..checks.errors import choose, letters
 from . import noise_models
-from .designs import BUILT_IN, PLUG_IN, Design, keyword_parameters
+from .designs import BUILT_IN, PLUG_IN, REPLACEABLE, RESERVED, Design, keyword_parameters
 
 DESIGNS = {design.name: design for design in BUILT_IN}
 #: The plug-ins that have returned an ``rx`` which is more than a gain.
 WHITENING: set[str] = set()
 
 #: Blocks, layers and flowgraphs take these names for themselves.
-_RESERVED = (
+_TAKEN = (
     "design", "constellation", "modulation", "label", "power_db", "power_like", "threshold_db",
     "csi_error", "csi_aware", "pilots", "precision", "device", "name", "dtype", "trainable",
     "users", "antennas", "block_length", "resource_grid", "stream_management",
@@ -30,7 +30,7 @@ def check_name(name: object) -> None:
             f"name = {name!r:.60} must be text of letters, digits and hyphens. Write "
             '@slp.design("my-design") above the function.'
         )
-    for built_in in BUILT_IN:
+    for built_in in RESERVED:
         if letters(built_in.name) == letters(name):
             raise ValueError(
                 f"name = {name!r} belongs to a built-in design. Choose another, such as "
@@ -50,7 +50,7 @@ def register(name: str, function: Callable[..., Any]) -> None:
             f"design = {name!r} cannot be called ({error}). Write it as "
             "def f(s, h, no, jam, constellation, *, power), with its arguments after the *."
         ) from None
-    if taken := [keyword for keyword in keywords if keyword in _RESERVED]:
+    if taken := [keyword for keyword in keywords if keyword in _TAKEN]:
         raise ValueError(
             f"design = {name!r} has the argument {taken[0]}, which blocks or flowgraphs take for "
             "themselves. Rename it."
@@ -68,7 +68,8 @@ def _load_installed() -> None:
     """An entry point names a module that declares designs, or a function to take its name."""
     from importlib import metadata  # It is slow to import.
 
-    declared = dict(DESIGNS)
+    declared = {name: design for name, design in DESIGNS.items() if design.function is not None}
+    _loaded.add("")  # So that it is not empty once we have looked.
     for point in metadata.entry_points(group=_ENTRY_POINTS):
         if (key := f"{point.name} = {point.value}") in _loaded:
             continue
@@ -84,7 +85,9 @@ def _load_installed() -> None:
 
 
 def find(name: object, argument: str = "design") -> Design:
-    if not isinstance(name, str) or letters(name) not in map(letters, DESIGNS):
+    # An installed plug-in may replace a design that is not reserved, so look before using ours.
+    settled = [d.name for d in DESIGNS.values() if _loaded or d not in REPLACEABLE]
+    if not isinstance(name, str) or letters(name) not in map(letters, settled):
         _load_installed()
     return DESIGNS[choose(argument, name, DESIGNS)]
 

@@ -31,6 +31,9 @@ class Criterion(NamedTuple):
     arguments: tuple[str, ...]  #: those of ``slp.precoder`` that it takes
     needs_power: bool  #: whether ``power`` must be among them
     psk_only: bool  #: whether it refuses QAM and PAM
+    counts_errors: bool  #: whether it needs the decision boundaries of PSK, QAM or PAM
+    transmitters: tuple[str, ...]  #: those that it can serve, with its default first
+    exact: bool  #: whether it solves its problem exactly, and has gradients. Else it is a search
     linear: bool  #: whether x is a matrix times s, so that pilots can pass through that matrix
     widely_linear: bool  #: whether it treats Re and Im apart, and so serves PAM on one axis alone
     overshoots: bool  #: whether outer symbols may arrive beyond their nominal points

@@ -17,6 +17,8 @@ from .geometry import CELLS, Geometry, plane
 
 #: How many directions are tried, to find one along which a constellation's points lie far apart.
 DIRECTIONS = 97
+#: Orders of 256 numbers, one for each user, from which random symbols are taken.
+_SHUFFLED = np.random.default_rng(0).permuted(np.tile(np.arange(256), (1024, 1)), axis=1)
 
 
 def _on_two_axes(regions: Regions) -> Regions:
@@ -125,10 +127,20 @@ class Alphabets:
         values = [getattr(g, attribute) for g in self._geometries]
         return values[0] if all(v == values[0] for v in values) else np.array(values)
 
+    def _all_points(self, xp: Namespace, like: Array) -> Array:
+        return xp.asarray(self._geometries[0].points[None] if self.standard else self._points, like)
+
     def moments(self, xp: Namespace, like: Array) -> tuple[Array, Matrix2]:
         """The mean and the covariance of each user's symbols, [K] or [1]."""
-        points = self._geometries[0].points[None] if self.standard else self._points
-        return moments(xp, xp.asarray(points, like))
+        return moments(xp, self._all_points(xp, like))
+
+    def random_symbols(self, xp: Namespace, users: int, count: int, like: Array) -> Array:
+        """[K, count], always the same. Of 256, each user's points take equal shares."""
+        points = self._all_points(xp, like)
+        rows, size = np.arange(users)[:, None], points.shape[1]
+        index = _SHUFFLED[rows % len(_SHUFFLED), np.arange(count)] * size // 256
+        index = index + (rows * size if points.shape[0] > 1 else 0)
+        return xp.take(xp.reshape(points, (-1,)), xp.asarray(index, like), axis=0)
 
     def level(self, xp: Namespace, sides: Array) -> Array:
         """The distance [B, K] of a point from its nearest boundary, for ``sides`` [N, B, K]."""
@@ -178,8 +190,8 @@ class TrainedAlphabets(Alphabets):
     def twice(self) -> "Alphabets":
         return self
 
-    def moments(self, xp: Namespace, like: Array) -> tuple[Array, Matrix2]:
-        return moments(xp, self._now[None])
+    def _all_points(self, xp: Namespace, like: Array) -> Array:
+        return self._now[None]
 
     def locate(self, xp: Namespace, s: Array) -> tuple[Array, Array]:
         points = xp.stop_gradient(self._now)

@@ -21,6 +21,13 @@ def _without_rounding(values: Array) -> Array:
     return np.where(np.abs(values - whole) < 1e-12, whole, values)
 
 
+def _is_square_lattice(levels: Array) -> bool:
+    """Whether the points' ``levels`` [P, side] are all odd numbers up to the largest one."""
+    odd = np.rint(levels)
+    is_full = (odd.max() + 1) ** levels.shape[1] == len(levels)
+    return bool(is_full and np.abs(levels - odd).max() < 1e-4 and (odd % 2 == 1).all())
+
+
 class Geometry:
     """Each point's region has one side per axis: a half plane, or a line that it is pinned to.
 
@@ -42,6 +49,9 @@ class Geometry:
         reach = np.ones_like(reach) if self.psk else _without_rounding(reach)
         #: [P + 1, side]: each side's offset in units of that distance, and 0 for the idle symbol.
         self.levels = np.vstack([reach, np.zeros(self.axes)])
+
+        #: Whether each side has a decision boundary one ``distance`` away, as for PSK, QAM and PAM.
+        self.regular = self.psk or _is_square_lattice(reach)
 
         # Parallel boundaries meet the same noise, so they share a right-hand side.
         nx, ny = shape.boundary_normals.real, shape.boundary_normals.imag

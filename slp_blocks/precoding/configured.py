@@ -21,7 +21,7 @@ from .no_eff import no_eff
 from .plugins.criterion import PlugInCriterion
 from .problem import Precoded, PrecodingMatrix, PrecodingProblem, PrecodingSolution
 from .settings import Arguments, Settings
-from .steps import matrix
+from .steps import converters, matrix
 from .steps.algebra import factor_to, real_form, scale
 from .symbols import UsersConstellations
 
@@ -66,7 +66,7 @@ class ConfiguredDesign:
             power = ours.get("power", self.design.defaults.get("power"))
             ours = {} if power is None else {"power": power}
             self.criterion = PlugInCriterion(self.design, self.constellation, own | ours)
-        self._checked = Arguments(ours | common, self.design.confidence, self.symbols.alphabets)
+        self._checked = Arguments(ours | common, self.design, self.symbols.alphabets)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.design.name, self.symbols.given, self.arguments)
@@ -84,6 +84,10 @@ class ConfiguredDesign:
                 what = "the linear total transmit power, such as power=100"
                 what = what if name == "power" else f"it. Give {name}=..."
                 raise ValueError(f"{name} is missing: {design.name} needs {what}.")
+
+    @property
+    def transmitter(self) -> str:
+        return self._checked.transmitter
 
     @property
     def is_complex_matrix(self) -> bool:
@@ -108,6 +112,8 @@ class ConfiguredDesign:
     ) -> PrecodingSolution:
         """The criterion's solution, with its matrix if asked for, or if the ellipse needs it."""
         is_linear = self.design.criterion.linear
+        if is_linear and settings.transmitter != "ideal":
+            return self._through_converters(problem, model, settings)
         if is_linear and not problem.geometry.standard:
             return self._for_any_points(problem, model, settings)
         solution = self.criterion(problem, model, settings)
@@ -140,6 +146,20 @@ class ConfiguredDesign:
         return PrecodingSolution(
             x, units.rx.scaled(1 / gain), feasible, interference, matrix=found, scale=factor
         )
+
+    def _through_converters(
+        self, problem: PrecodingProblem, model: NoiseModel, settings: Settings
+    ) -> PrecodingSolution:
+        """A linear criterion's signal, projected on what the transmitter can send."""
+        xp, ideal = problem.xp, self._for_any_points(problem, model, settings)
+        assert ideal.matrix is not None
+        random = converters.random_symbols(problem, converters.RANDOM_VECTORS)
+        sent = ideal.matrix.columns @ xp.astype(real_form(xp, random), xp.complex128)
+        x, sent = [
+            converters.projected(problem, v, settings.transmitter, settings.power)
+            for v in (ideal.x, sent)
+        ]
+        return converters.solution(problem, x, ideal.feasible, ideal.rx, random, sent)
 
     def precode(self, inputs: Inputs, current: Mapping[str, Any] | None = None) -> Precoded:
         settings = self.settings(inputs.xp, inputs.s, current)
@@ -183,8 +203,11 @@ def _with_ellipse(
     A Gaussian ellipse has no place for overshoot, and would be far too sure of its narrow axis.
     """
     xp, circle = problem.xp, Matrix2.diagonal(variance / 2)
-    if solution.matrix is None or problem.geometry.real:
+    response, applies = solution.response, problem.present * problem.axes > 1
+    if solution.matrix is not None and not problem.geometry.real:
+        response = matrix.response(problem, solution.matrix.columns)
+        applies = applies & solution.matrix.exists[:, None]
+    if response is None or problem.geometry.real:
         return solution.rx, circle
-    rx, covariance = ellipse.equalised(problem, solution.matrix.columns, solution.rx)
-    applies = solution.matrix.exists[:, None] & (problem.present * problem.axes > 1)
+    rx, covariance = ellipse.equalised(problem, response, solution.rx)
     return rx.where(xp, applies, solution.rx), covariance.where(xp, applies, circle)

@@ -4,11 +4,10 @@ The variance form of ``no_eff`` takes both for multiples of I. Under a strong im
 neither is, since the precoder spends next to nothing on the axis that the jammer covers.
 """
 
-from ..backends import Array, Namespace
+from ..backends import Namespace
 from ..backends.matrix2 import Matrix2
 from ..interference.noise import MIN_NO_EFF
-from .problem import PrecodingProblem
-from .steps.matrix import own_and_others
+from .problem import PrecodingProblem, Response
 
 #: The smallest eigenvalue, over the trace, that a stored 2×2 matrix resolves to a few per cent.
 RESOLVED_IN_SINGLE, RESOLVED_IN_DOUBLE = 2e-6, 1e-14
@@ -23,7 +22,9 @@ def _loaded(xp: Namespace, information: Matrix2, resolved: float) -> Matrix2:
     return loaded.floored(xp, RESOLVED_IN_DOUBLE)
 
 
-def equalised(problem: PrecodingProblem, columns: Array, rx: Matrix2) -> tuple[Matrix2, Matrix2]:
+def equalised(
+    problem: PrecodingProblem, response: Response, rx: Matrix2
+) -> tuple[Matrix2, Matrix2]:
     """The ``rx`` [B, K] that also undoes A, and the covariance of the error after it.
 
     These are A⁻¹ and A⁻¹ C A⁻ᵀ. But A can be nearly singular, so both are written with the
@@ -31,10 +32,9 @@ def equalised(problem: PrecodingProblem, columns: Array, rx: Matrix2) -> tuple[M
     """
     xp, noise = problem.xp, problem.noise
     resolved = RESOLVED_IN_SINGLE if problem.inputs.s.dtype == xp.complex64 else RESOLVED_IN_DOUBLE
-    own, interference = own_and_others(problem, columns)
-    disturbance = noise.total.scaled(noise.audible).plus(interference)
+    disturbance = noise.total.scaled(noise.audible).plus(response.rest)
 
-    gain = rx.times(own)  # A
+    gain = rx.times(response.own)  # A
     error = rx.transform(disturbance).shifted(MIN_NO_EFF / 2).floored(xp, RESOLVED_IN_DOUBLE)  # C
     matched = gain.transpose().times(error.inverse())  # Aᵀ C⁻¹
     information = gain.transpose().transform(error.inverse())  # J

@@ -62,6 +62,7 @@ def precoder(
     n_div: int | None = None,
     solver: str | None = None,
     no_eff: str | None = None,
+    transmitter: str | None = None,
     **arguments: Any,
 ) -> Precoder:
     """Makes a precoder, which is then called as ``(s, h, no, jam=None, csi_error=None)``.
@@ -97,6 +98,9 @@ def precoder(
         The form of the result's ``no_eff``, by default ``"variance"``. With ``"covariance"`` it
         has two more axes of size 2, for a demapper that knows the ellipse, and a linear design's
         ``rx`` also undoes each user's 2×2 gain. ``x`` is the same in both.
+    transmitter : {"ideal", "per-antenna", "constant-envelope", "1-bit"}, optional
+        What each antenna can send, for the linear and the ``min-ser`` designs. With P = ``power``
+        / M that is anything (the default), |x|² ≤ P, |x|² = P, or √(P / 2) (±1 ± j).
     **arguments
         The arguments of a plug-in. See :func:`design`.
 
@@ -129,5 +133,6 @@ def precoder(
         n_div=n_div,
         solver=solver,
         no_eff=no_eff,
+        transmitter=transmitter,
         **arguments,
     )

@@ -50,6 +50,13 @@ class PrecodingMatrix(NamedTuple):
     exists: Array  #: [B], false where a plug-in is not linear
 
 
+class Response(NamedTuple):
+    """What each user receives without noise: ``own`` times its symbol, and a ``rest``. [B, K]"""
+
+    own: Matrix2
+    rest: Matrix2  #: the second moment of interference and distortion
+
+
 class PrecodingSolution(NamedTuple):
     """A criterion's answer, for the users that have a path."""
 
@@ -59,6 +66,7 @@ class PrecodingSolution(NamedTuple):
     interference: Array = 0.0  #: [B, K], what the design adds to ``no_eff``
     best_effort: Array = None  #: [B, T], the vectors that may miss the users' regions
     matrix: PrecodingMatrix | None = None  #: found where it is needed; no criterion has to give it
+    response: Response | None = None  #: where x is no matrix times s, but the users see an ellipse
     scale: Array = None  #: [B, 1], by which a criterion's matrix was scaled for the points' power
 
     def scaled(self, xp: Namespace, factor: Array) -> "PrecodingSolution":

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends import Array, Namespace, namespace
+from ..catalog.designs import Design
 from ..checks.arguments import count, number, real_array, require, require_non_negative
 from ..checks.errors import choose
 from ..checks.variables import is_tensor, refuse_variable, tensor_of
 from ..modulation.alphabets import Alphabets
 from ..solvers import SOLVERS
+from ..solvers.search.alphabet import TRANSMITTERS
 
 #: The arguments that may be tensors or variables, which gradients then reach.
 FOLLOWED = ("power", "margin", "confidence")
@@ -27,6 +29,7 @@ class Settings(NamedTuple):
     bounds_ser: bool  #: whether ``spread`` comes from ``target_ser``
     n_div: int | None
     solver: str
+    transmitter: str
     covariance: bool  #: whether ``no_eff`` is a 2×2 covariance, and not a variance
     current: Mapping[str, Any]  #: values that take the place of the arguments first given
     valid: Array  #: false where compiled code, which cannot raise, has met a bad value
@@ -76,9 +79,9 @@ def _ser_spread(given: dict[str, Any], geometry: Alphabets) -> Array:
 
 
 class Arguments:
-    """Checks the arguments that were ``given``. ``confidence`` is the design's default."""
+    """Checks the arguments that were ``given``."""
 
-    def __init__(self, given: dict[str, Any], confidence: float, geometry: Alphabets) -> None:
+    def __init__(self, given: dict[str, Any], design: Design, geometry: Alphabets) -> None:
         for name, value in given.items():
             if name not in FOLLOWED:
                 remedy = f"Give a plain value. Only {', '.join(FOLLOWED)} may be variables."
@@ -99,7 +102,7 @@ class Arguments:
             )
 
         self._ser_spread = _ser_spread(given, geometry) if "target_ser" in given else None
-        self._confidence = _kept("confidence", given.get("confidence", confidence), _spread)
+        self._confidence = _kept("confidence", given.get("confidence", design.confidence), _spread)
         if len(shape := tuple(self._confidence.shape)) > 1:
             raise ValueError(f"confidence has shape {shape}. Give a scalar or [users].")
 
@@ -111,6 +114,13 @@ class Arguments:
                 "[users, 2] (upper and lower boundary)."
             )
         self._solver = choose("solver", given.get("solver", "auto"), SOLVERS)
+        served = design.criterion.transmitters
+        self.transmitter = choose("transmitter", given.get("transmitter", served[0]), TRANSMITTERS)
+        if self.transmitter not in served:
+            raise ValueError(
+                f"transmitter = {self.transmitter!r} does not suit {design.name}, which is for "
+                f"{served[0]!r} alone. Drop it, or use min-ser."
+            )
         form = choose("no_eff", given.get("no_eff", "variance"), ("variance", "covariance"))
         self._covariance = form == "covariance"
 
@@ -132,6 +142,7 @@ class Arguments:
             bounds_ser=self._ser_spread is not None,
             n_div=self._n_div,
             solver=self._solver,
+            transmitter=self.transmitter,
             covariance=self._covariance,
             current=current,
             valid=valid,

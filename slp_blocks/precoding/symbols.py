@@ -63,6 +63,8 @@ class UsersConstellations:
                     f"{unfit}, which is for PSK. For other constellations use a least-power design "
                     "with power, such as precoder('pw-slp', '16qam', power=100)."
                 )
+            if self._design.criterion.counts_errors and not geometry(points).regular:
+                raise ValueError(f"{unfit}, which is for PSK, square QAM and PAM. Use squid.")
             if self._design.real_only and not geometry(points).real:
                 raise ValueError(f"{unfit}, which needs a real one. Use bpsk, 4pam, 8pam or 16pam.")
 

@@ -14,7 +14,7 @@ from slp_blocks.ofdm.transmitter.precoder import GridPrecoder
 from slp_blocks.precoding.configured import ConfiguredDesign
 from tests.cases import gaussian, pair_covariance
 
-DESIGNS = {design.name: design for design in BUILT_IN}
+DESIGNS = {design.name: design for design in BUILT_IN if design.criterion.exact}
 BLOCKS = 2
 
 

@@ -6,12 +6,12 @@ import pytest
 import slp_blocks as slp
 from slp_blocks.ofdm.transmitter.precoder import GridPrecoder
 from slp_blocks.precoding.configured import ConfiguredDesign
-from tests.cases import LINEAR, gaussian, pair_covariance, relative, usable
+from tests.cases import EXACT, LINEAR, gaussian, pair_covariance, relative, usable
 from tests.ofdm.link import QUIET, USERS, Link
 
 
 @pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", EXACT)
 def test_precoded_pilots_take_their_share_where_users_are_close(design):
     name, _ = usable(design)
     link = Link(name, size=60, batch=8)
@@ -61,7 +61,7 @@ def test_quiet_pilots_take_their_whole_share(design, mirror_pairs):
 
 
 @pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
-@pytest.mark.parametrize("design", [d for d in slp.designs() if d not in LINEAR])
+@pytest.mark.parametrize("design", [d for d in EXACT if d not in LINEAR])
 def test_pilots_never_starve_the_data_under_a_strong_jammer(design):
     link = Link(usable(design)[0], size=60, batch=8)
     jam = slp.jammer_covariance(gaussian(link.rng, 8, 1, USERS, 1, 60), 1e6, np.diag([1, 0]))

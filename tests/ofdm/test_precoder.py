@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
-from tests.cases import APSK, my_zf, pair_covariance, relative, usable
+from tests.cases import APSK, EXACT, my_zf, pair_covariance, relative, usable
 from tests.ofdm.link import BATCH, SYMBOLS, USERS, Link
 
 
@@ -17,7 +17,7 @@ def test_other_designs_take_the_corner():
 
 @pytest.mark.filterwarnings("ignore:pilots = ")
 @pytest.mark.parametrize("pilots", ["exact", "precoded"])
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", EXACT)
 def test_setting_up_once_per_subcarrier_changes_nothing(design, pilots):
     name, arguments = usable(design)
     link = Link(name, nulls=(0, 6), pilot_symbols=(1, 3))
@@ -132,3 +132,13 @@ def test_each_user_may_have_its_own_points(design, names, pilots):
         size = found[:, 0, user, is_pilot].real / link.s[:, 0, user, is_pilot].real
         raised = design.startswith("quiet") and pilots == "precoded"
         np.testing.assert_allclose(size, np.sqrt(2) if raised else 1, rtol=0.2)
+
+
+@pytest.mark.parametrize(("design", "name"), [("pw-min-ser", "8psk"), ("quiet-min-ser", "4pam")])
+def test_a_search_serves_a_grid_from_an_ideal_transmitter(design, name):
+    link, points = Link(name, nulls=(0, 6)), slp.constellation(name)
+    link.h = gaussian(link.rng, BATCH, 1, USERS, 8, 1, 12)
+    out = link.send(design, "precoded", pair_covariance(link.jamming(30)), power=1e3)
+    found, is_data = slp.equalize(link.received(out), out.rx), link.grid.is_data
+    assert np.array_equal(points.decide(found[:, is_data]), points.decide(link.s[:, is_data]))
+    assert (link.pilot_share(out) < 1.25).all()

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtr
 
 import slp_blocks as slp
-from tests.cases import gaussian, link, relative, usable
+from tests.cases import EXACT, gaussian, link, relative, usable
 
 pytestmark = pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
 
@@ -14,7 +14,7 @@ def mean_power(out):
     return (abs(out.x) ** 2).sum(1).mean(1, keepdims=True)
 
 
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", EXACT)
 def test_at_a_given_power_the_leak_is_noise(design):
     name, arguments = usable(design)
     block, (s, h, no, jam) = slp.precoder(design, name, **arguments), link(name)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
-from tests.cases import LINEAR, gaussian, link, relative, usable
+from tests.cases import EXACT, LINEAR, gaussian, link, relative, usable
 
 COMPLEX_LINEAR = [design for design in LINEAR if not design.startswith("quiet")]
 
@@ -13,7 +13,7 @@ def pairs(z):
     return np.stack([z.real, z.imag], axis=-2)
 
 
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", EXACT)
 def test_x_is_unchanged_and_only_a_matrix_gives_an_ellipse(design):
     name, arguments = usable(design)
     plain = slp.precoder(design, name, **arguments)(*link(name))

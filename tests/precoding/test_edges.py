@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
-from tests.cases import LINEAR, gaussian, link, relative, usable
+from tests.cases import EXACT, LINEAR, gaussian, link, relative, usable
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_design = pytest.mark.parametrize("design", slp.designs())
@@ -56,7 +56,7 @@ def test_units_do_not_matter(design, unit):
     assert relative(other.no_eff, out.no_eff) < 1e-9
 
 
-@every_design
+@pytest.mark.parametrize("design", [d for d in EXACT if d != "mrt"])  # That one keeps interference.
 def test_no_noise_gives_no_errors_and_is_the_limit_of_little_noise(design):
     block, (s, h, _, _) = made(design)
     out, points = block(s, h, 0.0), block.constellation

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
-from tests.cases import LINEAR, gaussian, link, usable
+from tests.cases import EXACT, LINEAR, gaussian, link, usable
 
 
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", EXACT)
 def test_no_eff_is_the_variance_of_the_error(design):
     (name, _), rng, length = usable(design), np.random.default_rng(1), 40_000
     s, h, _, _ = link(name, length=length)

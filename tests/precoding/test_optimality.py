@@ -19,8 +19,10 @@ def vectors(out, s, h, no, jam):
 
 
 def test_every_design_has_a_reference_case():
-    typed_out_below = {"quiet-blp", "quiet-ci-mmse", "rzf"}
-    assert {case.design for case in REFERENCE} | typed_out_below == set(slp.designs())
+    typed_out = {"quiet-blp", "quiet-ci-mmse", "rzf"}
+    in_test_transmitters = {"mrt", "squid", "min-ser", "pw-min-ser", "nc-min-ser", "quiet-min-ser"}
+    typed_out |= in_test_transmitters
+    assert {case.design for case in REFERENCE} | typed_out == set(slp.designs())
 
 
 def quiet_channel(h, no, jam):

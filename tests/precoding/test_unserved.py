@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
-from tests.cases import gaussian, link, relative, usable
+from tests.cases import EXACT, gaussian, link, relative, usable
 
 pytestmark = pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
 OTHERS = [0, 2, 3]
@@ -25,7 +25,7 @@ def without_user_1(block, s, h, no, jam, **more):
 
 @pytest.mark.parametrize("antennas", [3, 6])
 @pytest.mark.parametrize("others_are_noisy", [True, False])
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", EXACT)
 def test_the_others_are_served_as_if_it_were_absent(design, others_are_noisy, antennas):
     name, arguments = usable(design)
     s, h, no, jam = link(name, 4, antennas)

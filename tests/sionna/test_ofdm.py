@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
-from tests.cases import gaussian, relative, usable
+from tests.cases import EXACT, gaussian, relative, usable
 from tests.sionna.modes import COMPILED, gradients, run, tensor, to_numpy
 
 from sionna import phy  # isort: skip
@@ -46,7 +46,7 @@ class Downlink:
         return run(phy.ofdm.ResourceGridDemapper(self.grid, self.streams, **DOUBLE), "eager", y)
 
 
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", EXACT)
 def test_data_pilots_gaps_and_power(design):
     name, arguments = usable(design)
     link, points = Downlink(name), slp.constellation(name)

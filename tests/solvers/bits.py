@@ -13,7 +13,7 @@ import numpy as np
 
 import slp_blocks as slp
 from slp_blocks.solvers.kernel import threads
-from tests.cases import link, usable
+from tests.cases import EXACT, link, usable
 
 #: Coherence blocks and vectors in each. The kernels fill their lanes differently for each shape.
 SHAPES = [(41, 203), (3001, 1)]
@@ -64,8 +64,8 @@ def check_places(design):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", slp.InfeasibleWarning)
-    for design, shape in product(slp.designs(), SHAPES):
+    for design, shape in product(EXACT, SHAPES):
         check_threads(design, *shape)
-    for design in slp.designs():
+    for design in EXACT:
         check_places(design)
     print("same bits")

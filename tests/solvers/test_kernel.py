@@ -13,7 +13,7 @@ from llvmlite.binding import get_host_cpu_features
 
 import slp_blocks as slp
 from slp_blocks.solvers import kernel
-from tests.cases import ROOT, link
+from tests.cases import EXACT, ROOT, link
 from tests.solvers import bits, exactness
 
 FIRST = (
@@ -102,13 +102,13 @@ def test_without_the_jit_another_solver_gives_the_same_x(tmp_path):
 
 
 @pytest.mark.parametrize(("blocks", "length"), bits.SHAPES)
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", EXACT)
 @pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
 def test_threads_do_not_change_a_bit(design, blocks, length):
     bits.check_threads(design, blocks, length)
 
 
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", EXACT)
 @pytest.mark.filterwarnings("ignore::slp_blocks.InfeasibleWarning")
 def test_neighbours_do_not_change_a_bit(design):
     bits.check_places(design)

@@ -39,6 +39,12 @@ class GridPrecoder:
         mirror_pairs: bool | None = None,
         returns_matrix: bool = False,
     ) -> None:
+        if configured.transmitter != "ideal":
+            raise ValueError(
+                f"transmitter = {configured.transmitter!r} of {configured.design.name} limits time "
+                "samples, but a resource grid is precoded on subcarriers. Use a flat link, or "
+                "transmitter='ideal'."
+            )
         if returns_matrix and not configured.is_complex_matrix:
             raise ValueError(
                 f"return_effective_channel = True does not suit {configured.design.name} with "

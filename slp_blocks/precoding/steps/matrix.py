@@ -9,7 +9,7 @@ from ...backends import Array
 from ...backends.matrix2 import Matrix2
 from ...interference.noise import UNHEARD_NO_EFF, complex_variance
 from ...solvers.sides import identity
-from ..problem import PrecodingProblem
+from ..problem import PrecodingProblem, Response
 
 
 def unit_symbols(problem: PrecodingProblem) -> Array:
@@ -51,10 +51,10 @@ def _received(problem: PrecodingProblem, columns: Array) -> tuple[Matrix2, Matri
     return blocks, blocks.map(lambda entry: xp.sum(entry * is_own, axis=2)), is_own
 
 
-def own_and_others(problem: PrecodingProblem, columns: Array) -> tuple[Matrix2, Matrix2]:
+def response(problem: PrecodingProblem, columns: Array) -> Response:
     """Each user's own 2×2 gain [B, K], and the second moment of the other users' signals at it."""
     blocks, own, is_own = _received(problem, columns)
-    return own, _second_moment(problem, blocks.scaled(1 - is_own))
+    return Response(own, _second_moment(problem, blocks.scaled(1 - is_own)))
 
 
 def gain_and_interference(
