@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
-from tests.cases import APSK, EXACT, my_zf, pair_covariance, relative, usable
+from tests.cases import APSK, EXACT, gaussian, my_zf, pair_covariance, relative, usable
 from tests.ofdm.link import BATCH, SYMBOLS, USERS, Link
 
 
