@@ -9,7 +9,8 @@ import time
 def run_seconds(workers: int) -> float:
     with tempfile.TemporaryDirectory() as out:
         command = (
-            f"-m slp_blocks run quickstart --engine numpy --set blocks=10000 --workers {workers}"
+            f"-m slp_blocks run quickstart --engine numpy --set blocks=10000 "
+            f"estimation.receiver=given precoder.demapper=circular --workers {workers}"
         )
         start = time.perf_counter()
         subprocess.run(

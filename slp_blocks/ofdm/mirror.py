@@ -36,10 +36,6 @@ class Combiner(NamedTuple):
         return xp.real(own * y + other * mirrored(xp, y))
 
 
-def uses_pairs(design: Design, jam: Array) -> bool:
-    return design.real_only and jam is not None and jam.shape[-1] == 4
-
-
 def check_choice(design: Design, mirror_pairs: object) -> bool | None:
     """``mirror_pairs``, if it suits the design."""
     if mirror_pairs is None:
