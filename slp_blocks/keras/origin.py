@@ -7,7 +7,7 @@ from ..catalog.registry import find
 
 #: A config has this key if its design is ours, although a plug-in could have that name.
 _BUILT_IN = "_built_in"
-_ALWAYS_OURS = {design.name for design in getattr(designs, "RESERVED", designs.BUILT_IN)}
+_ALWAYS_OURS = {design.name for design in designs.RESERVED}
 
 
 def mark(name: str) -> dict[str, bool]:

@@ -5,7 +5,7 @@ import pytest
 
 import slp_blocks as slp
 from slp_blocks.backends import namespace
-from tests.cases import gaussian, link, usable
+from tests.cases import EXACT, gaussian, link, usable
 from tests.sionna.modes import COMPILED, gradients, tensor, variable
 
 from slp_blocks.sionna import ImproperJammer, Precoder  # isort: skip
@@ -59,7 +59,7 @@ def check(design, constellation, arguments, mode="eager", impropriety=0.9, users
 
 
 @pytest.mark.parametrize("impropriety", [0.0, 0.9])
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", EXACT)
 def test_every_design(design, impropriety):
     check(design, *usable(design), impropriety=impropriety)
 

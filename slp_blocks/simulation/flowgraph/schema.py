@@ -8,6 +8,7 @@ from ...channel_files.source import NORMALIZATIONS
 from ...checks import limits
 from ...checks.errors import choose, suggest
 from ...solvers import SOLVERS
+from ...solvers.search.alphabet import TRANSMITTERS
 from .keys import (
     ANYTHING,
     DECIBELS,
@@ -33,7 +34,6 @@ CELLS, STORED = ("umi", "uma"), ("file", "array")
 SIONNA_MODELS = (*TDL, *CDL, *CELLS)
 #: The releases of TR 38.901. The first is the default, since every Sionna has it.
 SPEC_VERSIONS = ("16.1", "19.2")
-_TRANSMITTERS = ("ideal", "per-antenna", "constant-envelope", "1-bit")
 
 
 def _spec_version(name: str, value: Any) -> str:
@@ -76,7 +76,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "target_ser": FRACTION,
         "n_div": whole(1, limits.N_DIV),
         "solver": one_of(SOLVERS),
-        "transmitter": one_of(_TRANSMITTERS)._replace(sweepable=True),
+        "transmitter": one_of(TRANSMITTERS)._replace(sweepable=True),
     },
     "channel": {
         "model": one_of(("rayleigh", "awgn", *STORED, *SIONNA_MODELS), "rayleigh"),
