@@ -63,6 +63,10 @@ bench: .venv/ready
 
 # Renews the manual's plots.
 figures: demo paper which-precoder ofdm calibration bench
+	.venv/bin/python docs/site/notebooks.py
+	.venv/bin/python -m studies.antennas limits
+	.venv/bin/slp-blocks run one-bit --engine numpy
+	cp results/one-bit/ber.png docs/figures/one_bit.png
 	cp results/demo/ber.png docs/figures/quickstart.png
 	cp results/demo/ofdm/bler.png docs/figures/ofdm.png
 	cp results/speed.png results/figures/*.png results/paper/*.png docs/figures

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from slp_blocks.catalog.designs import BUILT_IN
+from slp_blocks.catalog.designs import RESERVED
 from slp_blocks.modulation.constellations import NAMES, geometry
 from studies.curves import table
 from studies.random_links import DEMAPPERS, FlatTrial, Link, crossing, lost_share
@@ -24,7 +24,7 @@ Measure = Callable[[np.ndarray], float]
 
 
 def pairs() -> Iterator[tuple[str, str]]:
-    for design, name in itertools.product(BUILT_IN, NAMES):
+    for design, name in itertools.product(RESERVED, NAMES):
         points = geometry(name)
         if (points.real or not design.real_only) and (points.psk or not design.criterion.psk_only):
             yield design.name, name

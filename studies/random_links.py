@@ -18,7 +18,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import slp_blocks as slp
-from slp_blocks.catalog.designs import BUILT_IN
+from slp_blocks.catalog.designs import RESERVED
 from slp_blocks.modulation.constellations import NAMES, geometry
 
 from .curves import RESULTS
@@ -54,7 +54,7 @@ class Trial(Protocol):
 
 def draw_link(seed: int) -> Link:
     """The designs take turns. All else is drawn, the constellation from those that suit."""
-    rng, design = np.random.default_rng(seed), BUILT_IN[seed % len(BUILT_IN)]
+    rng, design = np.random.default_rng(seed), RESERVED[seed % len(RESERVED)]
     names = [
         name
         for name in NAMES

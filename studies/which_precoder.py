@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-import slp_blocks as slp
+from slp_blocks.catalog.designs import RESERVED
 from slp_blocks.simulation.report.plots import COLOURS, MARKERS
 from studies import capacity
 from studies.curves import FLOWGRAPHS, run_parts, save, table
@@ -80,7 +80,7 @@ def draw(axes: Any, across: Any, design: str, needs: list[Need], suffix: str = "
 
 
 def designs() -> None:
-    cases = {name: Case(name) for name in slp.designs()}
+    cases = {name: Case(name) for name, *_ in RESERVED}
     cases |= {f"{name}, 4-PAM": Case(name, real=True) for name in ("robust-blp", "pw-blp")}
     found = {
         name: [

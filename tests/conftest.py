@@ -15,7 +15,8 @@ if importlib.util.find_spec("tensorflow") is None:
 
 
 def _no_skips_in_ci(report):
-    if report.skipped and os.environ.get("CI"):
+    # An expected failure has run, although pytest reports it as skipped.
+    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"Nothing may skip in CI: {report.longrepr}"
     return report
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import slp_blocks as slp
+from slp_blocks.catalog.designs import RESERVED
 from slp_blocks.ofdm.jammer.time_domain import TimeJammer, Timing
 from slp_blocks.ofdm.receiver.receiver import GridReceiver
 from slp_blocks.ofdm.resource_grid import ResourceGrid
@@ -57,7 +58,7 @@ class Link:
         return lost(self.name, self.bits, *[values[self.is_data] for values in estimates])
 
 
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", [design.name for design in RESERVED])
 def test_every_design_is_received(design):
     link = Link(design, "bpsk" if "msm" in design else "4pam", size=23, draws=1)
     s_hat, _ = link.learned(45, "exact")

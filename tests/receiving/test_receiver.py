@@ -8,6 +8,7 @@ import pytest
 from scipy.special import erfc
 
 import slp_blocks as slp
+from slp_blocks.catalog.designs import RESERVED
 from tests.cases import gaussian
 
 
@@ -30,7 +31,7 @@ def lost(name, bits, s_hat, no_eff):
     return np.logaddexp(0, (1 - 2 * bits) * llr).mean() / np.log(2)
 
 
-@pytest.mark.parametrize("design", slp.designs())
+@pytest.mark.parametrize("design", [design.name for design in RESERVED])
 def test_it_finds_the_precoders_gain(design):
     name = "bpsk" if "msm" in design else "4pam"
     bits, y, jam, out = downlink(design, name, 42, users=2, antennas=4, draws=3, length=400)
