@@ -4,8 +4,8 @@ from typing import Any
 
 from ..backends import Array
 from ..checks.variables import tensor_of
-from ..modulation import constellations
 from ..ofdm.sionna_axes.receiver import LaidOutReceiver
+from ..receiving.blind.users import Users
 from .base import Layer
 from .framework import keras, register
 from .grids import grid_of, streams_of
@@ -69,11 +69,12 @@ class OFDMReceiver(Layer):
         mirror_pairs: bool | None = None,
         **kwargs: Any,
     ) -> None:
+        users = Users(constellation)
         settings = {
             "resource_grid": grid_of(resource_grid),
             "stream_management": streams_of(stream_management),
             "design": design,
-            "constellation": constellations.constellation(constellation),
+            "constellation": users.each if users.listed else users.each[0],
             "output": output,
             "mirror_pairs": mirror_pairs,
         }
@@ -90,8 +91,11 @@ class OFDMReceiver(Layer):
         layout, length = self._receiver.layout, self._receiver.data_symbols
         streams = (y.shape[0], *layout.sent[:2])
         if self._receiver.in_bits:
-            width = self._settings["constellation"].bits_per_symbol
-            return keras.KerasTensor((*streams, length * width), self._real)
+            users = self._receiver.users
+            lengths = [length * points.bits_per_symbol for points in users.each]
+            if users.listed:
+                return [keras.KerasTensor((*streams[:2], bits), self._real) for bits in lengths]
+            return keras.KerasTensor((*streams, lengths[0]), self._real)
         return tuple(
             [keras.KerasTensor((*streams, length), t) for t in (self._complex, self._real)]
         )
