@@ -1,1 +1,1 @@
-"""The base station: from symbols, a channel and a view of the noise to the transmit signal."""
+"""The base station: from symbols, a channel and a model of the noise to the transmit signal."""
