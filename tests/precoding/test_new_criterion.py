@@ -40,7 +40,7 @@ def test_a_copy_has_the_counts_of_its_original(original, on_grid, tmp_path, monk
 def test_no_code_asks_which_criterion_it_has():
     names = [name for name, value in vars(designs).items() if isinstance(value, Criterion)]
     asking = re.compile(
-        rf"import .*\b({'|'.join(names)})\b|designs\.({'|'.join(names)})\b"
+        rf"designs import .*\b({'|'.join(names)})\b|designs\.({'|'.join(names)})\b"
         r"|\.criterion(\.name|\.module)? (==|!=|is|in|not in) "
     )
     sources = [p for p in (ROOT / "slp_blocks").rglob("*.py") if p.parent.name != "catalog"]

@@ -46,7 +46,7 @@ class Downlink:
         return run(phy.ofdm.ResourceGridDemapper(self.grid, self.streams, **DOUBLE), "eager", y)
 
 
-@pytest.mark.parametrize("design", EXACT)
+@pytest.mark.parametrize("design", [d for d in EXACT if d != "mrt"])  # That one keeps interference.
 def test_data_pilots_gaps_and_power(design):
     name, arguments = usable(design)
     link, points = Downlink(name), slp.constellation(name)

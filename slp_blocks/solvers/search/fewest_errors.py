@@ -18,6 +18,8 @@ ITERATIONS, FLIPS, MOMENTUM = 40, 6, 0.8
 FIRST_STEP, LAST_STEP = 0.12, 0.03
 #: The reward scales x by 1 plus this much in the last iteration, and grows with its square.
 REWARD = 0.2
+#: The size of what is added to an ideal transmitter's first x, over that x.
+DITHER = 0.05
 #: β starts at this fraction of its last value, since a softer count has fewer local optima.
 SOFTENED = 0.5
 #: β over the level. It is below 1 because the margins that make the errors lie below the level.
@@ -123,6 +125,11 @@ def _start(xp: Namespace, margins: Margins, kind: str) -> tuple[Array, Array]:
     own_gains = xp.sum(xp.sum(beams * channel, axis=2) * margins.energies, axis=1)
     level = amplitude * (own_gains + 1e-30) / (xp.sum(margins.energies, axis=1) + 1e-30)
     x = xp.matrix_transpose(beams) @ (margins.points * amplitude[:, None, None])
+    if kind == "ideal":
+        # A vector of inner points has power to spare, which must go where no user hears it. The
+        # filter's x has no such part for the reward to grow, so an irregular one is added.
+        irregular = xp.sin(xp.astype(xp.arange(width, x), x.dtype) ** 2)[:, None]
+        x = x + DITHER * irregular * xp.sqrt(xp.mean(x * x, axis=1, keepdims=True))
     return xp.astype(x, xp.float32), xp.astype(level[:, None, None, None], xp.float32)
 
 
