@@ -5,7 +5,7 @@ import pytest
 
 import slp_blocks as slp
 from tests.cases import APSK, gaussian, link, relative
-from tests.sionna.modes import ON_TORCH, gradients, tensor, to_numpy, variable
+from tests.sionna.modes import ON_TORCH, assign, gradients, tensor, to_numpy, variable
 
 import keras  # isort: skip
 from sionna import phy  # isort: skip
@@ -82,13 +82,14 @@ def test_a_trained_constellation_is_followed_and_saved_as_it_is_then(tmp_path):
             assert relative(to_numpy(ours), expected) < 1e-9
 
 
-@pytest.mark.skipif(ON_TORCH, reason="Only TensorFlow traces a graph for predict.")
-def test_a_graph_follows_a_variable_in_a_constellation():
+def test_a_model_follows_a_variable_in_a_constellation():
     points = variable(APSK)
     model = chain("rzf", phy.mapping.Constellation("custom", 4, points=points, precision="double"))
-    model.predict([BITS, H], verbose=0)
-    points.assign(1j * APSK + 0.1)
-    llr = model.predict([BITS, H], verbose=0)[1]
+    # On TensorFlow, predict traces a graph. On torch it would only round to single precision.
+    call = model if ON_TORCH else lambda inputs: model.predict(inputs, verbose=0)
+    call([BITS, H])
+    assign(points, 1j * APSK + 0.1)
+    llr = to_numpy(call([BITS, H])[1])
     assert relative(llr, in_numpy("rzf", 1j * APSK + 0.1, BITS)[1]) < 1e-9
 
 
