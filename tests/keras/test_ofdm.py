@@ -16,6 +16,7 @@ from slp_blocks import keras as layers  # isort: skip
 from slp_blocks import sionna as blocks  # isort: skip
 
 pytestmark = pytest.mark.sionna
+phy.config.seed = 0  # Sionna 2 draws the pilots from it.
 GRID = phy.ofdm.ResourceGrid(
     6, 12, 15e3, 1, 2, 3, (2, 1), True, "kronecker", pilot_ofdm_symbol_indices=[1]
 )

@@ -25,6 +25,7 @@ def flat(antennas, inputs, impropriety=1.0):
 
 
 def grid(users=2, transmitters=1, **more):
+    phy.config.seed = 0  # Sionna 2 draws the pilots from it.
     return phy.ofdm.ResourceGrid(
         4, 8, 15e3, transmitters, users // transmitters, num_guard_carriers=(2, 0), **more
     )

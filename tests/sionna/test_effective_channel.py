@@ -18,6 +18,7 @@ PILOTS = {"pilot_pattern": "kronecker", "pilot_ofdm_symbol_indices": [1]}
 
 
 def drawn(points="qpsk", symbols=1, carriers=12, **options):
+    phy.config.seed = 0  # Sionna 2 draws the pilots from it.
     rng, grid = (
         np.random.default_rng(0),
         phy.ofdm.ResourceGrid(3, 12, 15e3, 2, 4, **options, **DOUBLE),

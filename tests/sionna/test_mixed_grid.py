@@ -16,6 +16,7 @@ NAMES = ["16qam", "qpsk", "4pam", "qpsk"]
 @pytest.mark.parametrize("design", ["pw-slp", "rzf"])
 def test_every_user_decodes_its_own_bits(design):
     rng, sets = np.random.default_rng(0), [slp.constellation(name) for name in NAMES]
+    phy.config.seed = 0  # Sionna 2 draws the pilots from it.
     grid = phy.ofdm.ResourceGrid(
         8, 24, 15e3, 1, 4, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=[2]
     )

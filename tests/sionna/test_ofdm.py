@@ -21,6 +21,7 @@ class Downlink:
         association, rng = np.array(association), np.random.default_rng(0)
         (receivers, cells), streams = association.shape, association[:, 0].sum() * per_receiver
         pattern = {"pilot_pattern": "kronecker", "pilot_ofdm_symbol_indices": [1]} if pilots else {}
+        phy.config.seed = 0  # Sionna 2 draws the pilots from it.
         self.grid = phy.ofdm.ResourceGrid(
             SYMBOLS, CARRIERS, 15e3, cells, int(streams), 0, (1, 2), True, **pattern, **DOUBLE
         )

@@ -20,6 +20,7 @@ class Link:
 
     def __init__(self, design, name, turn=0.0):
         rng, association = np.random.default_rng(0), np.array([[0, 1], [1, 0], [1, 0], [0, 1]])
+        phy.config.seed = 0  # Sionna 2 draws the pilots from it.
         grid = phy.ofdm.ResourceGrid(
             SYMBOLS, CARRIERS, 15e3, 2, 2, 0, (1, 2), True, "kronecker", [1, 4]
         )
@@ -65,6 +66,7 @@ def test_the_grid_is_received_in_sionnas_order(design, name, turn, monkeypatch):
 
 @pytest.mark.parametrize("mode", ["eager", COMPILED[0]])
 def test_llrs_follow_pilots_that_are_assigned_later(mode):
+    phy.config.seed = 0  # Sionna 2 draws the pilots from it.
     grid = phy.ofdm.ResourceGrid(
         4, 12, 15e3, pilot_pattern="kronecker", pilot_ofdm_symbol_indices=[1]
     )
