@@ -49,12 +49,9 @@ class ConfiguredDesign:
         self.constellation = self.symbols.first
         self.arguments = {name: value for name, value in arguments.items() if value is not None}
         # Every design takes no_eff, but a plug-in keeps an argument of its own by that name.
-        own = dict(self.arguments)
-        common = (
-            {}
-            if "no_eff" in self.design.extra or "no_eff" not in own
-            else {"no_eff": own.pop("no_eff")}
-        )
+        own, common = dict(self.arguments), {}
+        if "no_eff" in own and "no_eff" not in self.design.extra:
+            common["no_eff"] = own.pop("no_eff")
         self._check_fit(own)
         ours = own
         self.criterion: Callable[[PrecodingProblem, NoiseModel, Settings], PrecodingSolution]

@@ -18,8 +18,8 @@ class UsersConstellations:
     def __init__(self, design: Design, given: Any) -> None:
         self._design, self.given = design, given
         self._users = len(given) if constellations.is_list(given) else None
-        #: Sionna's custom constellations, whose points may be assigned or trained.
         listed = given if self._users else [given]
+        #: Sionna's custom constellations, whose points may be assigned or trained.
         self._watched = [
             (c, c.points) for c in listed if getattr(c, "constellation_type", None) == "custom"
         ]
@@ -32,9 +32,7 @@ class UsersConstellations:
         else:
             found = [constellation(entry) for entry in listed]
         if design.function is not None:
-            constellation(
-                found
-            )  # A plug-in's function takes one constellation, so this refuses more.
+            constellation(found)  # A plug-in takes one constellation, and this refuses a mix.
 
         distinct = list(dict.fromkeys(found))
         #: As first given: one for all users, or a list.
