@@ -2,7 +2,9 @@
 
 import builtins
 import sys
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -49,7 +51,7 @@ from .bridge import Routine
 
 __all__ = [
     "abs", "all", "any", "arange", "argmax", "asarray", "astype", "atan2", "bool", "broadcast_to",
-    "call", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos",
+    "call", "call_whole", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos",
     "cumulative_sum", "eigh", "erfc",
     "exp", "fft", "float32", "float64", "floor", "histogram", "host_available", "imag", "int8",
     "int64", "is_complex", "is_eager", "isfinite", "log", "matrix_transpose", "max", "mean",
@@ -138,9 +140,26 @@ def to_numpy(x: Any) -> Any:
     return np.asarray(x)
 
 
+class _Mode(threading.local):
+    eager = True
+
+
+_MODE = _Mode()
+
+
+@contextmanager
+def as_compiled(compiled: builtins.bool = True) -> Iterator[None]:
+    """For the inside of a compiled graph's operator, where a bad value is marked and not raised."""
+    before, _MODE.eager = _MODE.eager, not compiled
+    try:
+        yield
+    finally:
+        _MODE.eager = before
+
+
 def is_eager() -> builtins.bool:
     """Whether values can be read now, so that a bad one can raise."""
-    return True
+    return _MODE.eager
 
 
 def host_available(x: Any) -> builtins.bool:
@@ -150,7 +169,7 @@ def host_available(x: Any) -> builtins.bool:
 
 def notify(flag: Any, action: Callable[[], None]) -> None:
     """Runs ``action`` if the scalar ``flag`` is set, where the mode can run Python at all."""
-    if flag:
+    if flag and is_eager():
         action()
 
 
@@ -166,5 +185,11 @@ def while_loop(go_on: Callable[..., Any], step: Callable[..., Any], state: Seque
 
 
 def call(routine: Routine, inputs: Sequence[Any]) -> Sequence[Any]:
-    with np.errstate(all="ignore"):  # A routine reports its failures in its outputs.
+    # A routine reports its failures in its outputs. A plug-in's own calls may raise, though.
+    with np.errstate(all="ignore"), as_compiled(False):
         return routine.forward(sys.modules[__name__], inputs)
+
+
+def call_whole(whole: Any, values: Sequence[Any]) -> Sequence[Any]:
+    """Runs a ``WholeCall`` in the quickest way that gives the same results and gradients."""
+    return whole.function(*values)

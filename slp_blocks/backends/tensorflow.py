@@ -244,6 +244,9 @@ def _differentiate(plain: Any, inputs: Any, cotangents: Any) -> list[Any]:
     return tape.gradient([y for y, _ in pairs], inputs, [g for _, g in pairs])
 
 
+call_whole = host.call_whole  # A graph has no fixed cost worth saving.
+
+
 def call(routine: Routine, inputs: Sequence[Any]) -> Sequence[Any]:
     if routine.plain and not host_available(inputs[0]):
         return routine.plain(sys.modules[__name__], inputs)

@@ -45,6 +45,7 @@ from torch.linalg import eigh, solve
 
 from . import numpy as host
 from .bridge import ROUTINES, Routine
+from .torch_whole import call_whole, is_differentiated
 
 
 def asarray(value: Any, like: Any = None) -> Any:
@@ -182,15 +183,9 @@ def _gradient(ctx: Any, cotangents: Any) -> Any:
 _forward.register_autograd(_gradient, setup_context=_remember)
 
 
-def _is_differentiated(x: Any) -> builtins.bool:
-    if x.requires_grad and torch.is_grad_enabled():
-        return True
-    return is_eager() and torch.autograd.forward_ad.unpack_dual(x).tangent is not None
-
-
 def call(routine: Routine, inputs: Sequence[Any]) -> Sequence[Any]:
     if routine.plain:
-        differentiated = builtins.any(_is_differentiated(x) for x in inputs)
+        differentiated = builtins.any(is_differentiated(x) for x in inputs)
         if differentiated or not host_available(inputs[0]):
             return routine.plain(sys.modules[__name__], inputs)
     if not torch.compiler.is_exporting():

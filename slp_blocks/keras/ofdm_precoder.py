@@ -5,7 +5,6 @@ from typing import Any
 from ..backends import Array
 from ..ofdm.sionna_axes.precoder import LaidOutPrecoder, share_out
 from ..precoding.problem import Precoded
-from .base import shape_of
 from .framework import keras, register
 from .grids import grid_of, streams_of
 from .precoder import DesignLayer
@@ -100,7 +99,6 @@ class OFDMPrecoder(DesignLayer):
         options |= {"stream_management": streams_of(stream_management)}
         super().__init__(design, constellation, arguments | its_own, options)
         self._precoder = LaidOutPrecoder(configured=self._configured, **options)
-        self._mirror_pairs = options.get("mirror_pairs")
 
     def call(
         self, x: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
@@ -113,19 +111,8 @@ class OFDMPrecoder(DesignLayer):
     def compute_output_spec(
         self, x: Any, h: Any, no: Any, jam: Any = None, csi_error: Any = None
     ) -> Any:
-        self._precoder.check_shapes(x, h, no, jam, csi_error)
-        layout, batch = self._precoder.layout, x.shape[0]
-        transmitters, _, *elements = layout.sent
-        paired = shape_of(jam)[-1:] == (4,) if self._mirror_pairs is None else self._mirror_pairs
-        columns = 4 if paired and self._configured.design.real_only else 2
-        matrix = (2, 2) if self._covariance else ()
-        out = Precoded(
-            keras.KerasTensor((batch, transmitters, h.shape[4], *elements), self._complex),
-            keras.KerasTensor((batch, *layout.received, 2, columns), self._real),
-            keras.KerasTensor((batch, *layout.received, *matrix), self._real),
-            keras.KerasTensor((batch, transmitters, *elements), "bool"),
-        )
-        if not self._precoder.returns_channel:
-            return out
-        effective = (*layout.sent[:3], self._precoder.subcarriers.effective)
-        return out, keras.KerasTensor((batch, *layout.received[:2], *effective), self._complex)
+        shapes = self._precoder.result_shapes(x, h, no, jam, csi_error)
+        dtypes = self._complex, self._real, self._real, "bool", self._complex
+        specs = [keras.KerasTensor(*both) for both in zip(shapes, dtypes, strict=False)]
+        out = Precoded(*specs[:4])
+        return (out, specs[4]) if self._precoder.returns_channel else out

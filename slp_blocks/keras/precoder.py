@@ -4,10 +4,8 @@ from typing import Any
 
 from ..backends import Array
 from ..catalog.registry import find
-from ..checks.errors import letters
 from ..checks.variables import is_tensor
 from ..precoding.configured import ConfiguredDesign
-from ..precoding.inputs import Inputs
 from ..precoding.problem import Precoded
 from ..precoding.settings import FOLLOWED
 from .base import Layer, broadcast, shape_of
@@ -29,8 +27,6 @@ class DesignLayer(Layer):
         if self._followed:
             core = ConfiguredDesign(**{name: self._settings[name] for name in own})
         self._configured, self._plug_in = core, core.design.function is not None
-        no_eff = None if "no_eff" in core.design.extra else arguments["no_eff"]
-        self._covariance = letters(str(no_eff)) == "covariance"
         # Keras would choose XLA by itself on a GPU.
         calls_python = self._plug_in or arguments["solver"] in ("kernel", "cvxpy")
         self.supports_jit = ON_TORCH or not calls_python
@@ -139,8 +135,9 @@ class Precoder(DesignLayer):
     ) -> Precoded:
         if self._only_shapes_are_wanted():
             return self._ones(self.compute_output_spec(s, h, no, jam, csi_error))
-        inputs = Inputs(self._signal("s", s), h, no, jam, csi_error)
-        return self._configured.precode(inputs, self._replaced())
+        return self._configured.precode(
+            self._signal("s", s), h, no, jam, csi_error, self._replaced()
+        )
 
     def compute_output_spec(
         self, s: Any, h: Any, no: Any, jam: Any = None, csi_error: Any = None
@@ -148,7 +145,7 @@ class Precoder(DesignLayer):
         users, antennas = h.shape[-2:]
         batch = broadcast(h.shape[:-2], *map(shape_of, (s, no, jam, csi_error)))
         time = tuple(s.shape[len(h.shape) - 1 :])
-        matrix = (2, 2) if self._covariance else ()
+        matrix = self._configured.no_eff_axes
         return Precoded(
             keras.KerasTensor((*batch, antennas, *time), self._complex),
             keras.KerasTensor((*batch, users, 2, 2), self._real),

@@ -53,6 +53,14 @@ def check_choice(design: Design, mirror_pairs: object) -> bool | None:
     return bool(mirror_pairs)
 
 
+def uses_pairs(design: Design, mirror_pairs: bool | None, jam: Array) -> bool:
+    return design.real_only and (_is_joint(jam) if mirror_pairs is None else mirror_pairs)
+
+
+def _is_joint(jam: Array) -> bool:
+    return tuple(jam.shape if hasattr(jam, "shape") else np.shape(jam))[-1:] == (4,)
+
+
 def paired_jam(
     xp: Namespace, design: Design, mirror_pairs: bool | None, jam: Array, no: Array, fft_size: int
 ) -> Array:
@@ -60,10 +68,9 @@ def paired_jam(
 
     A [2, 2] ``jam`` says that the subcarriers are jammed independently of each other.
     """
-    given = jam is not None and jam.shape[-1] == 4
-    if not (design.real_only and (given if mirror_pairs is None else mirror_pairs)):
+    if not uses_pairs(design, mirror_pairs, jam):
         return None
-    if given:
+    if _is_joint(jam):
         return jam
     zero = xp.zeros_like(no[..., :1]) + xp.asarray(np.zeros(fft_size), no)
     here = Matrix2.diagonal(zero) if jam is None else Matrix2.unpack(jam).map(lambda v: v + zero)

@@ -2,21 +2,23 @@
 
 import importlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Namespace
+from ..backends import Array, Namespace, namespace
 from ..backends import numpy as host
 from ..backends.matrix2 import Matrix2
+from ..backends.whole import Layout, WholeCall
 from ..catalog import registry
 from ..catalog.noise_models import NoiseModel
-from ..checks.arguments import real_dtype
+from ..checks.arguments import complex_array, real_dtype
 from ..checks.errors import InfeasibleWarning, suggest
+from ..checks.variables import is_tensor, tensor_of
 from ..interference.noise import Noise
 from . import ellipse
-from .inputs import Inputs
+from .inputs import Inputs, batch_shape
 from .no_eff import no_eff
 from .plugins.criterion import PlugInCriterion
 from .problem import Precoded, PrecodingMatrix, PrecodingProblem, PrecodingSolution
@@ -33,7 +35,7 @@ def _warn() -> None:
         "little power for the confidence, too large a csi_error, or, in compiled code, invalid "
         "input.",
         InfeasibleWarning,
-        stacklevel=7,
+        stacklevel=10,
     )
 
 
@@ -64,6 +66,8 @@ class ConfiguredDesign:
             ours = {} if power is None else {"power": power}
             self.criterion = PlugInCriterion(self.design, self.constellation, own | ours)
         self._checked = Arguments(ours | common, self.design, self.symbols.alphabets)
+        self._tensors = {name: value for name, value in self.arguments.items() if is_tensor(value)}
+        self._flat = WholeCall(self._precode, self._layout)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.design.name, self.symbols.given, self.arguments)
@@ -85,6 +89,11 @@ class ConfiguredDesign:
     @property
     def transmitter(self) -> str:
         return self._checked.transmitter
+
+    @property
+    def no_eff_axes(self) -> tuple[int, ...]:
+        """Those that a covariance has beyond a variance's."""
+        return (2, 2) if self._checked.covariance else ()
 
     @property
     def is_complex_matrix(self) -> bool:
@@ -158,12 +167,53 @@ class ConfiguredDesign:
         ]
         return converters.solution(problem, x, ideal.feasible, ideal.rx, random, sent)
 
-    def precode(self, inputs: Inputs, current: Mapping[str, Any] | None = None) -> Precoded:
-        settings = self.settings(inputs.xp, inputs.s, current)
+    def run(
+        self, whole: WholeCall, arrays: Sequence[Array], current: Mapping[str, Any] | None
+    ) -> Sequence[Array]:
+        """``whole`` on the ``arrays``, followed by the settings that are tensors."""
+        tensors = {**self._tensors, **(current or {})}
+        values = [*arrays, *[tensor_of(tensors[name]) for name in self._tensors]]
+        xp = namespace(*arrays)
+        # Trained points are tensors that are not among the values.
+        return (
+            whole.function(*values)
+            if self.symbols.has_changed(xp)
+            else xp.call_whole(whole, values)
+        )
+
+    def named(self, tensors: Sequence[Array]) -> dict[str, Array]:
+        """``current``, from the settings that ``run`` has passed on."""
+        return dict(zip(self._tensors, tensors, strict=True))
+
+    def precode(
+        self,
+        s: Array,
+        h: Array,
+        no: Array,
+        jam: Array = None,
+        csi_error: Array = None,
+        current: Mapping[str, Any] | None = None,
+    ) -> Precoded:
+        return Precoded(*self.run(self._flat, (s, h, no, jam, csi_error), current))
+
+    def _precode(self, *values: Array) -> Precoded:
+        inputs = Inputs(*values[:5])
+        settings = self.settings(inputs.xp, inputs.s, self.named(values[5:]))
         self.symbols.check_users(inputs.h.shape[1])
         problem = PrecodingProblem(self.symbols.now(inputs.xp), inputs, settings.power)
         solution = self.solve(problem, self.design.noise_model(problem.noise), settings)
         return finish(problem, settings, solution)
+
+    def _layout(self, s: Array, h: Array, *values: Array) -> Layout:
+        xp = namespace(s)
+        s, batch = complex_array(xp, "s", s), batch_shape(xp, s, h, *values[:3])
+        (users, antennas), time, real = h.shape[-2:], s.shape[len(h.shape) - 1 :], real_dtype(xp, s)
+        return [
+            ((*batch, antennas, *time), s.dtype),
+            ((*batch, users, 2, 2), real),
+            ((*batch, users, *[1] * len(time), *self.no_eff_axes), real),
+            ((*batch, *time), xp.bool),
+        ]
 
 
 def notify(xp: Namespace, settings: Settings, flag: Array, action: Callable[[], None]) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..backends import Array, namespace
+from ..backends import Array, Namespace, namespace
 from ..backends.matrix2 import Matrix2
 from ..checks.arguments import (
     common_shape,
@@ -17,6 +17,43 @@ from ..checks.arguments import (
 from ..checks.covariance import checked_covariance
 from ..modulation.alphabets import Alphabets
 from .steps.algebra import if_needed
+
+
+def batch_shape(
+    xp: Namespace, s: Array, h: Array, no: Array, jam: Array, csi_error: Array
+) -> list[Any]:
+    """The leading axes that the arrays have in common. Raises if their shapes do not fit."""
+    single = len(s.shape) == len(h.shape) - 1
+    if len(h.shape) < 2 or None in tuple(h.shape[-2:]) or 0 in tuple(h.shape[-2:]):
+        raise ValueError(
+            f"h has shape {tuple(h.shape)}, but must be [..., users, antennas], with both "
+            "sizes known and above 0."
+        )
+    if len(s.shape) not in (len(h.shape), len(h.shape) - 1):
+        raise ValueError(
+            f"s has shape {tuple(s.shape)} but h has {tuple(h.shape)}. s is [..., users, T] or "
+            "[..., users], with the same number of leading axes as h."
+        )
+    users = s.shape[-1 if single else -2]
+    if differ(users, h.shape[-2]):
+        raise ValueError(
+            f"s of shape {tuple(s.shape)} has {users} users but h has {h.shape[-2]} rows. "
+            "h is [..., users, antennas], and s is [..., users, T] or [..., users]."
+        )
+    if not single and s.shape[-1] == 0:
+        raise ValueError(f"s has shape {tuple(s.shape)}. Give at least one symbol vector.")
+    arrays = [("h", h, 1), ("s", s, 0 if single else 1)]
+    for name, variance in (("no", no), ("csi_error", csi_error)):
+        if variance is not None and len(variance.shape) > 0:
+            arrays.append((name, variance, 0))
+    arrays += [] if jam is None else [("jam", jam, 2)]
+    shape = common_shape(xp, arrays)
+    for name, array, trailing in arrays:
+        if h.shape[-2] == 1 and differ(array.shape[-1 - trailing], 1):
+            raise ValueError(
+                f"{name} has shape {tuple(array.shape)}, but h has one user. Make them agree."
+            )
+    return shape[:-1]
 
 
 class Inputs:
@@ -36,7 +73,7 @@ class Inputs:
         #: Whether ``s`` came without its last axis.
         self.single = len(s.shape) == len(h.shape) - 1
         self._given_s = s
-        self._batch = self._check_shapes(s, h, no, jam, csi_error)
+        self._batch = batch_shape(xp, s, h, no, jam, csi_error)
         users, antennas = h.shape[-2], h.shape[-1]
         s = s[..., None] if self.single else s
         self.s = self.flatten(s, users, xp.shape(s)[-1])
@@ -63,40 +100,6 @@ class Inputs:
             self.h = if_needed(xp, ~xp.all(valid), lambda: xp.where(valid[:, None, None], h, 0), h)
             self.no = xp.where(good, self.no, 1.0)
             self.jam = Matrix2(*[xp.where(good, entry, 0.0) for entry in self.jam])
-
-    def _check_shapes(
-        self, s: Array, h: Array, no: Array, jam: Array, csi_error: Array
-    ) -> list[Any]:
-        if len(h.shape) < 2 or None in tuple(h.shape[-2:]) or 0 in tuple(h.shape[-2:]):
-            raise ValueError(
-                f"h has shape {tuple(h.shape)}, but must be [..., users, antennas], with both "
-                "sizes known and above 0."
-            )
-        if len(s.shape) not in (len(h.shape), len(h.shape) - 1):
-            raise ValueError(
-                f"s has shape {tuple(s.shape)} but h has {tuple(h.shape)}. s is [..., users, T] or "
-                "[..., users], with the same number of leading axes as h."
-            )
-        users = s.shape[-1 if self.single else -2]
-        if differ(users, h.shape[-2]):
-            raise ValueError(
-                f"s of shape {tuple(s.shape)} has {users} users but h has {h.shape[-2]} rows. "
-                "h is [..., users, antennas], and s is [..., users, T] or [..., users]."
-            )
-        if not self.single and s.shape[-1] == 0:
-            raise ValueError(f"s has shape {tuple(s.shape)}. Give at least one symbol vector.")
-        arrays = [("h", h, 1), ("s", s, 0 if self.single else 1)]
-        for name, variance in (("no", no), ("csi_error", csi_error)):
-            if variance is not None and len(variance.shape) > 0:
-                arrays.append((name, variance, 0))
-        arrays += [] if jam is None else [("jam", jam, 2)]
-        shape = common_shape(self.xp, arrays)
-        for name, array, trailing in arrays:
-            if h.shape[-2] == 1 and differ(array.shape[-1 - trailing], 1):
-                raise ValueError(
-                    f"{name} has shape {tuple(array.shape)}, but h has one user. Make them agree."
-                )
-        return shape[:-1]
 
     def flatten(self, array: Array, *trailing: Any) -> Array:
         return self.xp.reshape(

@@ -5,7 +5,6 @@ from typing import Any
 from ..backends import Array
 from ..modulation.constellations import shown
 from .configured import ConfiguredDesign
-from .inputs import Inputs
 from .problem import Precoded
 
 __all__ = ["Precoded", "Precoder", "precoder"]
@@ -48,7 +47,7 @@ class Precoder:
         Precoded
             ``x``, ``rx``, ``no_eff`` and ``feasible``, in the precision of ``s``.
         """
-        return self._configured.precode(Inputs(s, h, no, jam, csi_error))
+        return self._configured.precode(s, h, no, jam, csi_error)
 
 
 def precoder(

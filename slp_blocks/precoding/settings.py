@@ -122,7 +122,7 @@ class Arguments:
                 f"{served[0]!r} alone. Drop it, or use min-ser."
             )
         form = choose("no_eff", given.get("no_eff", "variance"), ("variance", "covariance"))
-        self._covariance = form == "covariance"
+        self.covariance = form == "covariance"
 
     def now(self, xp: Namespace, like: Array, current: Mapping[str, Any]) -> Settings:
         margin, valid = _margin(xp, current.get("margin", self._margin), like)
@@ -143,7 +143,7 @@ class Arguments:
             n_div=self._n_div,
             solver=self._solver,
             transmitter=self.transmitter,
-            covariance=self._covariance,
+            covariance=self.covariance,
             current=current,
             valid=valid,
         )

@@ -73,7 +73,7 @@ class UsersConstellations:
                 "one for each user, or a single one for all."
             )
 
-    def _has_changed(self, xp: Namespace) -> bool:
+    def has_changed(self, xp: Namespace) -> bool:
         for (theirs, points), values in zip(self._watched, self._values, strict=True):
             # Another tensor may carry a gradient, and compiled code cannot compare its values.
             replaced = theirs.points is not points and (self._follows or not xp.is_eager())
@@ -84,7 +84,7 @@ class UsersConstellations:
         return is_variable(self.given)
 
     def now(self, xp: Namespace, on_pairs: bool = False) -> Alphabets:
-        if not self._has_changed(xp):
+        if not self.has_changed(xp):
             return self._on_pairs if on_pairs else self.alphabets
         if not self._follows:
             raise ValueError(

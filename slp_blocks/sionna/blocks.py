@@ -7,7 +7,6 @@ from ..checks.arguments import complex_array
 from ..checks.variables import is_tensor
 from ..modulation import constellations
 from ..precoding.configured import ConfiguredDesign
-from ..precoding.inputs import Inputs
 from ..precoding.problem import Precoded
 from ..receiving.equalizer import equalize
 from .framework import as_written, phy, xp
@@ -163,8 +162,9 @@ class Precoder(DesignBlock):
     def call(
         self, s: Array, h: Array, no: Array, jam: Array = None, csi_error: Array = None
     ) -> Precoded:
-        inputs = Inputs(self._complex("s", s), h, no, jam, csi_error)
-        return self._configured.precode(inputs, self._current())
+        return self._configured.precode(
+            self._complex("s", s), h, no, jam, csi_error, self._current()
+        )
 
 
 class Equalizer(Block):

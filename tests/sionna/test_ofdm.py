@@ -100,7 +100,8 @@ def test_gradients_pass_the_grid():
 
     def loss(h):
         no_eff = block(tensor(link.x), h, tensor(link.no), tensor(link.jam)).no_eff
-        return namespace(h).sum(no_eff)
+        # The null subcarriers' 1e6 would drown the difference in rounding.
+        return namespace(h).sum(namespace(h).where(no_eff < 1e6, no_eff, 0.0))
 
     (gradient,) = gradients(loss, "eager", [link.h])
     up, down = [to_numpy(loss(tensor(link.h + d))) for d in (step, -step)]

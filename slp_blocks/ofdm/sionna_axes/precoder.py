@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...backends import Array, namespace
+from ...backends.whole import Layout as Results
+from ...backends.whole import WholeCall
 from ...catalog.registry import find
+from ...checks.arguments import real_dtype
 from ...precoding.configured import ConfiguredDesign
+from ...precoding.problem import Precoded
 from ..transmitter.precoder import GridPrecoder
 from .layout import Layout
 from .subcarriers import Subcarriers
@@ -40,6 +44,7 @@ class LaidOutPrecoder:
         configured.symbols.check_users(self.layout.sent[1])
         self._grid = GridPrecoder(configured, grid, pilots, mirror_pairs, self.returns_channel)
         self._effective = np.flatnonzero(grid.occupied)
+        self._configured, self._whole = configured, WholeCall(self._precode, self._results)
 
     def check_shapes(self, x: Any, h: Any, no: Any, jam: Any, csi_error: Any) -> None:
         """The checks that need no values, which a symbolic tensor can pass too."""
@@ -54,7 +59,11 @@ class LaidOutPrecoder:
         self, x: Array, h: Array, no: Array, jam: Array, csi_error: Array, current: Mapping
     ) -> Any:
         """``x`` and ``h`` are complex tensors of one precision."""
-        layout = self.layout
+        found = self._configured.run(self._whole, (x, h, no, jam, csi_error), current)
+        return (Precoded(*found[:4]), found[4]) if self.returns_channel else Precoded(*found)
+
+    def _precode(self, *values: Array) -> list[Array]:
+        layout, (x, h, no, jam, csi_error) = self.layout, values[:5]
         self.check_shapes(x, h, no, jam, csi_error)
         found = self._grid(
             x,
@@ -62,11 +71,30 @@ class LaidOutPrecoder:
             layout.variance("no", no, x),
             layout.jam(jam, x),
             layout.variance("csi_error", csi_error, x),
-            current,
+            self._configured.named(values[5:]),
         )
         out, matrices = found if self.returns_channel else (found, None)
-        out = out._replace(rx=layout.by_receiver(out.rx), no_eff=layout.by_receiver(out.no_eff))
-        return (out, self._effective_channel(h, matrices)) if self.returns_channel else out
+        results = [out.x, layout.by_receiver(out.rx), layout.by_receiver(out.no_eff), out.feasible]
+        return [*results, self._effective_channel(h, matrices)] if self.returns_channel else results
+
+    def result_shapes(self, x: Any, h: Any, no: Any, jam: Any, csi_error: Any) -> list[tuple]:
+        """Those of a ``Precoded``, and of the effective channel if that is returned."""
+        self.check_shapes(x, h, no, jam, csi_error)
+        (transmitters, _, *elements), batch = self.layout.sent, x.shape[0]
+        received = (batch, *self.layout.received)
+        shapes = [
+            (batch, transmitters, h.shape[4], *elements),
+            (*received, 2, 4 if self._grid.sends_on_pairs(jam) else 2),
+            (*received, *self._configured.no_eff_axes),
+            (batch, transmitters, *elements),
+        ]
+        effective = (*received[:3], *self.layout.sent[:3], self.subcarriers.effective)
+        return [*shapes, effective] if self.returns_channel else shapes
+
+    def _results(self, x: Array, *values: Array) -> Results:
+        xp = namespace(x)
+        dtypes = x.dtype, real_dtype(xp, x), real_dtype(xp, x), xp.bool, x.dtype
+        return list(zip(self.result_shapes(x, *values[:4]), dtypes, strict=False))
 
     def _effective_channel(self, h: Array, matrices: Array) -> Array:
         """H P from every transmitter to every receiver, on the effective subcarriers."""

@@ -99,6 +99,9 @@ class GridPrecoder:
         out = self._with_null_subcarriers_checked(xp, s, out)
         return (out, matrices) if self._returns_matrix else out
 
+    def sends_on_pairs(self, jam: Array) -> bool:
+        return mirror.uses_pairs(self._configured.design, self._mirror_pairs, jam)
+
     def _with_null_subcarriers_checked(self, xp: Namespace, s: Array, out: Precoded) -> Precoded:
         """Nothing is sent on a null subcarrier, so a symbol there is infeasible."""
         if self._used.count == self._used.size:
