@@ -7,6 +7,8 @@ standard lacks (constants, loops, gradients, and a bridge to compiled code).
 import sys
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from . import numpy
 
 Array: TypeAlias = Any
@@ -16,6 +18,8 @@ Namespace: TypeAlias = Any
 def namespace(*values: object) -> Namespace:
     """The namespace of the first framework tensor among ``values``, else NumPy's."""
     for value in values:
+        if value is None or isinstance(value, np.ndarray):
+            continue
         # A framework that nobody has imported cannot own a value.
         if sys.modules.get("torch") is not None and isinstance(value, sys.modules["torch"].Tensor):
             from . import torch

@@ -3,16 +3,13 @@
 import builtins
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy import (
     abs,
     argmax,
-    broadcast_to,
-    clip,
     complex64,
     complex128,
     conj,
@@ -21,43 +18,50 @@ from numpy import (
     float32,
     float64,
     floor,
-    imag,
     int8,
     int64,
     log,
-    mean,
-    ones_like,
-    real,
-    reshape,
-    shape,
     sin,
     sort,
     sqrt,
     stack,
-    sum,
-    take,
     take_along_axis,
     where,
-    zeros_like,
 )
 from numpy import arctan2 as atan2
 from numpy import bool_ as bool
 from numpy import concatenate as concat
 from numpy import cumsum as cumulative_sum
-from numpy import transpose as permute_dims
 from numpy.linalg import eigh, solve
 
 from .bridge import Routine
+from .lean import (
+    all,
+    any,
+    broadcast_to,
+    clip,
+    imag,
+    max,
+    mean,
+    ones_like,
+    permute_dims,
+    real,
+    reshape,
+    shape,
+    sum,
+    take,
+    zeros_like,
+)
 
 __all__ = [
     "abs", "all", "any", "arange", "argmax", "asarray", "astype", "atan2", "bool", "broadcast_to",
     "call", "call_whole", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos",
-    "cumulative_sum", "eigh", "erfc",
-    "exp", "fft", "float32", "float64", "floor", "histogram", "host_available", "imag", "int8",
-    "int64", "is_complex", "is_eager", "isfinite", "log", "matrix_transpose", "max", "mean",
-    "notify", "ones_like", "permute_dims", "pinv", "real", "reshape", "shape", "sin", "solve",
-    "sort", "sqrt", "stack", "stop_gradient", "sum", "take", "take_along_axis", "to_numpy", "when",
-    "where", "while_loop", "zeros_like",
+    "cumulative_sum", "eigh", "erfc", "exp", "fft", "float32", "float64", "floor", "histogram",
+    "host_available", "imag", "int8", "int64", "is_complex", "is_eager", "isfinite", "log",
+    "matrix_transpose", "max", "mean", "notify", "ones_like", "permute_dims", "pinv", "real",
+    "reshape", "shape", "sin", "solve", "sort", "sqrt", "stack", "stop_gradient", "sum",
+    "surely_finite", "take", "take_along_axis", "to_numpy", "when", "where", "while_loop",
+    "zeros_like",
 ]  # fmt: skip
 
 
@@ -74,20 +78,6 @@ def astype(x: Any, dtype: Any) -> Any:
     return np.asarray(x, dtype)
 
 
-def _by_columns(reduce: Callable[..., Any]) -> Callable[..., Any]:
-    """NumPy reduces many short rows ten times as fast when they lie in memory as columns."""
-
-    def reduction(x: Any, axis: Any = None, keepdims: builtins.bool = False) -> Any:
-        if axis == 1 and np.ndim(x) == 2 and x.shape[1] <= 16:
-            x = np.asfortranarray(x)
-        return reduce(x, axis=axis, keepdims=keepdims)
-
-    return reduction
-
-
-all, any, max = _by_columns(np.all), _by_columns(np.any), _by_columns(np.max)
-
-
 def isfinite(x: Any) -> Any:
     if getattr(x, "dtype", None) in (complex64, complex128) and x.ndim and x.flags.c_contiguous:
         # Only the test of real numbers runs on vector instructions. Two flags make one word.
@@ -95,8 +85,14 @@ def isfinite(x: Any) -> Any:
     return np.isfinite(x)
 
 
+def surely_finite(x: Any) -> builtins.bool:
+    """True proves that ``x`` has no NaN and no infinity. Large values may give False too."""
+    parts = x.view(x.real.dtype) if x.ndim and x.flags.c_contiguous else x
+    return builtins.bool(all(np.isfinite(parts)))
+
+
 def matrix_transpose(x: Any) -> Any:
-    return np.swapaxes(x, -1, -2)
+    return np.asarray(x).swapaxes(-1, -2)
 
 
 def complex(re: Any, im: Any) -> Any:
@@ -107,7 +103,7 @@ def complex(re: Any, im: Any) -> Any:
 
 
 def is_complex(x: Any) -> builtins.bool:
-    return np.iscomplexobj(x)
+    return np.asarray(x).dtype.kind == "c"
 
 
 def erfc(x: Any) -> Any:
@@ -147,12 +143,15 @@ class _Mode(threading.local):
 _MODE = _Mode()
 
 
-@contextmanager
-def as_compiled(compiled: builtins.bool = True) -> Iterator[None]:
-    """For the inside of a compiled graph's operator, where a bad value is marked and not raised."""
-    before, _MODE.eager = _MODE.eager, not compiled
+def run_as(eager: builtins.bool, function: Callable[..., Any], *arguments: Any) -> Any:
+    """``function(*arguments)``, eagerly or as compiled code, which marks a bad value.
+
+    NumPy's warnings of overflow and NaN are off meanwhile, as the frameworks have none.
+    """
+    before, _MODE.eager = _MODE.eager, eager
     try:
-        yield
+        with np.errstate(all="ignore"):
+            return function(*arguments)
     finally:
         _MODE.eager = before
 
@@ -185,9 +184,7 @@ def while_loop(go_on: Callable[..., Any], step: Callable[..., Any], state: Seque
 
 
 def call(routine: Routine, inputs: Sequence[Any]) -> Sequence[Any]:
-    # A routine reports its failures in its outputs. A plug-in's own calls may raise, though.
-    with np.errstate(all="ignore"), as_compiled(False):
-        return routine.forward(sys.modules[__name__], inputs)
+    return run_as(True, routine.forward, sys.modules[__name__], inputs)
 
 
 def call_whole(whole: Any, values: Sequence[Any]) -> Sequence[Any]:

@@ -84,6 +84,10 @@ def isfinite(x: Any) -> Any:
     return tf.math.is_finite(x)
 
 
+def surely_finite(x: Any) -> builtins.bool:
+    return builtins.bool(isfinite(sum(x)))
+
+
 def is_complex(x: Any) -> builtins.bool:
     return x.dtype.is_complex
 

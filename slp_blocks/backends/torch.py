@@ -69,6 +69,10 @@ def shape(x: Any) -> tuple[Any, ...]:
     return tuple(x.shape)
 
 
+def surely_finite(x: Any) -> builtins.bool:
+    return builtins.bool(isfinite(x.detach().sum()))
+
+
 def matrix_transpose(x: Any) -> Any:
     return x.transpose(-1, -2)
 

@@ -34,10 +34,9 @@ def _is_recorded() -> bool:
     return bool(watched or torch.jit.is_tracing())
 
 
-def _on_views(whole: WholeCall, values: Sequence[Any]) -> Sequence[Any]:
+def _on_views(whole: WholeCall, values: Sequence[Any], eager: bool) -> Sequence[Any]:
     views = [x.numpy(force=True) if isinstance(x, torch.Tensor) else x for x in values]
-    with np.errstate(all="ignore"):  # torch would not warn either.
-        return whole.function(*views)
+    return host.run_as(eager, whole.function, *views)
 
 
 @torch.library.custom_op("slp_blocks::whole", mutates_args=())
@@ -49,8 +48,7 @@ def _operator(
     dtypes: list[int],
 ) -> list[torch.Tensor]:
     """The layout is among the arguments, since torch's cache on disk knows a graph by those."""
-    with host.as_compiled():
-        results = _on_views(CALLS[int(key)], values)
+    results = _on_views(CALLS[int(key)], values, eager=False)
     return [torch.from_numpy(np.require(y, requirements=("C", "W"))) for y in results]
 
 
@@ -82,7 +80,6 @@ def call_whole(whole: WholeCall, values: Sequence[Any]) -> Sequence[Any]:
         return _as_operator(whole, values)
     if _is_recorded():
         return whole.function(*values)
+    results = _on_views(whole, values, eager=True)
     # A broadcast result is read-only, which a tensor cannot be.
-    return [
-        torch.from_numpy(y if y.flags.writeable else y.copy()) for y in _on_views(whole, values)
-    ]
+    return [torch.from_numpy(y if y.flags.writeable else y.copy()) for y in results]

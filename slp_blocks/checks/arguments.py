@@ -12,7 +12,12 @@ from .variables import refuse_variable
 
 
 def _convert(xp: Namespace, name: str, value: Any, like: Array) -> Array:
-    if isinstance(value, (int, float)) or (xp is not namespace() and namespace(value) is xp):
+    is_array = isinstance(value, np.ndarray) and xp is namespace() and value.dtype.kind in "fc"
+    if (
+        is_array
+        or isinstance(value, (int, float))
+        or (xp is not namespace() and namespace(value) is xp)
+    ):
         return xp.asarray(value, like)
     if isinstance(value, (list, tuple)):
         refuse_variable(name, value, "Give one variable that holds all entries.")
@@ -58,6 +63,12 @@ def require(xp: Namespace, name: str, values: Array, good: Array, rule: str) -> 
     if xp.is_eager() and not xp.all(good):
         raise ValueError(f"{first_bad(xp, name, values, good)} {rule}")
     return good
+
+
+def check_finite(xp: Namespace, name: str, values: Array) -> None:
+    """``require_finite`` for eager code that does not need the flags, in one quick pass."""
+    if xp.is_eager() and not xp.surely_finite(values):
+        require_finite(xp, name, values)
 
 
 def require_finite(xp: Namespace, name: str, values: Array) -> Array:

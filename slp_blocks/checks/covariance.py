@@ -2,7 +2,7 @@
 
 from ..backends import Array, Namespace
 from ..backends.matrix2 import Matrix2
-from .arguments import differ, require, require_finite
+from .arguments import check_finite, differ, require
 
 #: The asymmetry and negative eigenvalue, relative to the trace, that rounding can explain.
 ROUNDING = 1e-5
@@ -15,8 +15,7 @@ def checked_covariance(xp: Namespace, name: str, array: Array) -> tuple[Matrix2,
             f"{name} has shape {tuple(array.shape)}, but must end in (2, 2): it is the real "
             "covariance of (Re, Im). See improper_covariance and jammer_covariance."
         )
-    if xp.is_eager():
-        require_finite(xp, name, array)
+    check_finite(xp, name, array)
     raw = Matrix2.unpack(array)
     cross, trace = (raw.xy + raw.yx) / 2, raw.trace()
     c, limit = Matrix2(raw.xx, cross, cross, raw.yy), ROUNDING * trace

@@ -12,7 +12,7 @@ from ..backends import Array, Namespace
 from ..backends.matrix2 import Matrix2
 from ..catalog.designs import Design
 from ..catalog.noise_models import CIRCULAR, minor_axis
-from ..checks.arguments import require, require_finite, require_noise
+from ..checks.arguments import check_finite, require, require_noise
 from ..checks.covariance import ROUNDING
 from ..interference.noise import EIGENVALUE_FLOOR
 from ..interference.subcarriers import mirror, mirrored
@@ -99,8 +99,7 @@ def _squared(xp: Namespace, z: Array) -> Array:
 
 def _checked(xp: Namespace, jam: Array) -> Array:
     """[..., N]: whether ``jam`` can be the covariance of each subcarrier with its mirror."""
-    if xp.is_eager():
-        require_finite(xp, "jam", jam)
+    check_finite(xp, "jam", jam)
     jam = xp.stop_gradient(jam)
     here, there, product = _moments(xp, jam)
     limit = ROUNDING * (here + there)

@@ -225,9 +225,9 @@ def notify(xp: Namespace, settings: Settings, flag: Array, action: Callable[[], 
 def finish(problem: PrecodingProblem, settings: Settings, solution: PrecodingSolution) -> Precoded:
     """The ``solution`` with its ``no_eff``, in the shapes and the precision of the inputs."""
     xp, dtype = problem.xp, real_dtype(problem.xp, solution.x)
-    feasible = (
-        solution.feasible & problem.reachable & problem.inputs.valid[:, None] & settings.valid
-    )
+    feasible = solution.feasible & problem.reachable
+    if not xp.is_eager():
+        feasible = feasible & problem.inputs.valid[:, None] & settings.valid
     notify(xp, settings, ~xp.all(feasible), _warn)
     x, rx, variance = solution.x, solution.rx, no_eff(problem, solution)
     if settings.covariance:

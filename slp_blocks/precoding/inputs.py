@@ -5,13 +5,13 @@ from typing import Any
 from ..backends import Array, Namespace, namespace
 from ..backends.matrix2 import Matrix2
 from ..checks.arguments import (
+    check_finite,
     common_shape,
     complex_array,
     differ,
     real_array,
     require,
     require_channel_error,
-    require_finite,
     require_noise,
 )
 from ..checks.covariance import checked_covariance
@@ -60,6 +60,7 @@ class Inputs:
     """``s`` [B, K, T], ``h`` [B, K, M], and [B, K] for ``no``, ``csi_error`` and ``jam``.
 
     Compiled code cannot raise on a bad value. There ``valid`` [B] is false, and ``h`` is 0.
+    Eager code has raised, so its ``valid`` is None.
     """
 
     def __init__(self, s: Array, h: Array, no: Array, jam: Array, csi_error: Array = None) -> None:
@@ -78,28 +79,33 @@ class Inputs:
         s = s[..., None] if self.single else s
         self.s = self.flatten(s, users, xp.shape(s)[-1])
 
-        if xp.is_eager():
-            require_finite(xp, "h", h)
-        good = self.flatten(require_noise(xp, no), users)
+        check_finite(xp, "h", h)
+        flags = [require_noise(xp, no)]
         self.h, self.no = self.flatten(h, users, antennas), self.flatten(no, users)
         if jam is None:
             self.jam = Matrix2(*[xp.zeros_like(self.no)] * 4)
         else:
             covariance, is_covariance = checked_covariance(xp, "jam", jam)
             self.jam = Matrix2(*[self.flatten(entry, users) for entry in covariance])
-            good = good & self.flatten(is_covariance, users)
+            flags.append(is_covariance)
         self.csi_error = None
         if csi_error is not None:
-            is_variance = require_channel_error(xp, csi_error)
-            self.csi_error = self.flatten(xp.where(is_variance, csi_error, 0.0), users)
-            good = good & self.flatten(is_variance, users)
-        self.valid = xp.all(good, axis=1)
+            flags.append(require_channel_error(xp, csi_error))
+            self.csi_error = self.flatten(xp.where(flags[-1], csi_error, 0.0), users)
+        self.valid: Array = None
         if not xp.is_eager():
-            h = self.h  # Its sum keeps any NaN or infinity, and takes one pass.
-            self.valid = valid = self.valid & xp.isfinite(xp.sum(h, axis=(1, 2)))
-            self.h = if_needed(xp, ~xp.all(valid), lambda: xp.where(valid[:, None, None], h, 0), h)
-            self.no = xp.where(good, self.no, 1.0)
-            self.jam = Matrix2(*[xp.where(good, entry, 0.0) for entry in self.jam])
+            self._replace_bad_values([self.flatten(flag, users) for flag in flags])
+
+    def _replace_bad_values(self, flags: list[Array]) -> None:
+        xp, h, good = self.xp, self.h, flags[0]
+        for flag in flags[1:]:
+            good = good & flag
+        # The sum of h keeps any NaN or infinity, and takes one pass.
+        self.valid = valid = xp.all(good, axis=1) & xp.isfinite(xp.sum(h, axis=(1, 2)))
+        bad = ~xp.all(valid)
+        self.h = if_needed(xp, bad, lambda: xp.where(valid[:, None, None], h, 0), h)
+        self.no = xp.where(good, self.no, 1.0)
+        self.jam = Matrix2(*[xp.where(good, entry, 0.0) for entry in self.jam])
 
     def flatten(self, array: Array, *trailing: Any) -> Array:
         return self.xp.reshape(

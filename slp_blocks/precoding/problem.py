@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..backends import Array, Namespace
+from ..backends import Array, Namespace, namespace
 from ..backends.matrix2 import Matrix2
 from ..interference.noise import Noise
 from ..modulation.alphabets import Alphabets
@@ -78,6 +78,17 @@ class PrecodingSolution(NamedTuple):
         return self._replace(x=x, rx=rx, matrix=matrix)
 
 
+def _has_path(xp: Namespace, h: Array) -> Array:
+    """[B, K, 1]. The first antenna nearly always settles it."""
+    if xp is not namespace():
+        first = h[:, :, :1] != 0
+        return if_needed(xp, ~xp.all(first), lambda: xp.any(h != 0, axis=2, keepdims=True), first)
+    found = h[:, :, 0].astype(bool)
+    if not xp.all(found):  # Mirror pairs always have some such rows, so only those are read.
+        found[~found] = xp.any(h[~found].astype(bool), axis=1)
+    return found[..., None]
+
+
 class PrecodingProblem:
     """The symbols ``s`` [B, K, T], the channels ``h`` [B, K, M] and the noise. Nothing changes it.
 
@@ -100,20 +111,17 @@ class PrecodingProblem:
         self.checks_symbols = True
         self.users, self.antennas = self.h.shape[1], self.h.shape[2]
 
-        first = self.h[:, :, :1] != 0  # The first antenna nearly always settles it.
-        has_path = if_needed(
-            xp, ~xp.all(first), lambda: xp.any(self.h != 0, axis=2, keepdims=True), first
-        )
+        has_path = _has_path(xp, self.h)
         #: [B, K], 1.0 or 0.0
         self.present = xp.astype(has_path[..., 0], xp.float64)
-        some_absent = ~xp.all(has_path)
-        self.s = if_needed(xp, some_absent, lambda: xp.where(has_path, inputs.s, 0), inputs.s)
-        everywhere = xp.ones_like(xp.real(inputs.s[:, 0])) > 0
+        everywhere = xp.ones_like(xp.real(inputs.s[:, 0]), dtype=xp.bool)
         #: [B, T]: whether every user with a symbol has a path.
         self.reachable = if_needed(
-            xp, some_absent, lambda: xp.all(has_path | (inputs.s == 0), axis=1), everywhere
+            xp, ~xp.all(has_path), lambda: xp.all(has_path | (inputs.s == 0), axis=1), everywhere
         )
-        if xp.is_eager() and some_absent:
+        stranded = ~xp.all(self.reachable)
+        self.s = if_needed(xp, stranded, lambda: xp.where(has_path, inputs.s, 0), inputs.s)
+        if xp.is_eager() and stranded:
             self.known_symbols()  # The solver will not see those symbols.
 
         # A channel error interferes with the variance σ² ‖x‖². At a given power that is noise.
@@ -140,7 +148,7 @@ class PrecodingProblem:
     def known_symbols(self) -> Array:
         """[B, T]: whether a vector lies on the constellation. Raises if it can."""
         if not self.checks_symbols:
-            return self.xp.ones_like(self.xp.real(self.s[:, 0])) > 0
+            return self.xp.ones_like(self.xp.real(self.s[:, 0]), dtype=self.xp.bool)
         return self.inputs.on_constellation(self.geometry)
 
     def sendable_symbols(self) -> tuple[Array, Array]:

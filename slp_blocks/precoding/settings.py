@@ -123,8 +123,15 @@ class Arguments:
             )
         form = choose("no_eff", given.get("no_eff", "variance"), ("variance", "covariance"))
         self.covariance = form == "covariance"
+        is_fixed = not any(is_tensor(given.get(name)) for name in FOLLOWED)
+        self._fixed = self._read(namespace(), None, {}) if is_fixed else None
 
     def now(self, xp: Namespace, like: Array, current: Mapping[str, Any]) -> Settings:
+        if xp is namespace() and self._fixed and not current:
+            return self._fixed
+        return self._read(xp, like, current)
+
+    def _read(self, xp: Namespace, like: Array, current: Mapping[str, Any]) -> Settings:
         margin, valid = _margin(xp, current.get("margin", self._margin), like)
         if self._ser_spread is None:
             spread, good = _spread(xp, current.get("confidence", self._confidence), like)

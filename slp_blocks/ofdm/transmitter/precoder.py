@@ -9,7 +9,7 @@ import numpy as np
 from ...backends import Array, Namespace, namespace
 from ...backends import numpy as host
 from ...catalog import noise_models
-from ...checks.arguments import require_channel_error, require_finite, require_noise
+from ...checks.arguments import check_finite, require_channel_error, require_finite, require_noise
 from ...checks.errors import InfeasibleWarning, choose
 from ...precoding.configured import ConfiguredDesign, finish, notify
 from ...precoding.problem import Precoded, PrecodingProblem, PrecodingSolution
@@ -83,9 +83,9 @@ class GridPrecoder:
         """
         xp = namespace(s)
         settings = self._configured.settings(xp, s, current)
-        require_finite(xp, "x", s)
+        check_finite(xp, "x", s)
         self._configured.symbols.check_users(s.shape[2])
-        if xp.is_eager() and not xp.all(xp.isfinite(xp.sum(h))):
+        if xp.is_eager() and not xp.surely_finite(h):
             # Here the index in the message still means something to the user.
             require_finite(xp, "h", xp.where(xp.asarray(self._occupied, h), h, xp.zeros_like(h)))
         h = xp.permute_dims(h, (0, 1, 4, 5, 2, 3))  # [B, G, S, N, K, M]
