@@ -8,14 +8,11 @@ from ...backends import Array
 from ...backends.matrix2 import Matrix2
 from ...interference.noise import UNHEARD_NO_EFF, complex_variance
 from ...solvers.linear import real_form
-from ...solvers.search import PROJECT
+from ...solvers.search import PROJECT, RANDOM_VECTORS
 from ..problem import PrecodingProblem, PrecodingSolution, Response
 
-#: The distortion's variance is then known to 6 %, and the gain's error adds 0.2 % to it.
-RANDOM_VECTORS = 256
 
-
-def random_symbols(problem: PrecodingProblem, count: int) -> Array:
+def random_symbols(problem: PrecodingProblem, count: int = RANDOM_VECTORS) -> Array:
     """[B, K, count] in double precision, and 0 for the users without a path."""
     xp = problem.xp
     present = xp.astype(problem.present, xp.complex128)[..., None]

@@ -4,6 +4,7 @@ Here x is real, Re x above Im x, and scaled so that a 1-bit converter sends ±1.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from .alphabet import TRANSMITTERS, nearest
 
 #: How many entries of x NumPy works on at once, so that they stay in the cache.
 AT_ONCE = 2**16
+#: How many fixed random vectors stand for a channel's symbols, where a gain must not depend on the
+#: data. A distortion's variance is then known to 6 %, and the gain's error adds 0.2 % to it.
+RANDOM_VECTORS = 256
 
 
 def _no_gradient(*_: Any) -> Any:
@@ -77,9 +81,13 @@ def _search(kind: str, pinned: bool) -> Callable[..., Sequence[Array]]:
     return _operation(f"search {kind} {pinned}", function, _signal_and_level)
 
 
+def _squid(shared: int) -> Callable[..., Sequence[Array]]:
+    return _operation(f"squid {shared}", partial(squid.search, shared=shared), _signal)
+
+
 #: ``(xp, x)``: the nearest signal that each transmitter can send.
 PROJECT = {kind: _projection(kind) for kind in TRANSMITTERS}
 #: ``(xp, *Margins)``, by transmitter and by whether any side is pinned: x and the level.
 FEWEST_ERRORS = {kind: [_search(kind, pinned) for pinned in (False, True)] for kind in TRANSMITTERS}
-#: ``(xp, channel, symbols, noise)``: x.
-SQUID = _operation("squid", squid.search, _signal)
+#: ``(xp, channel, symbols, noise)``, by whether the vectors share one norm: x.
+SQUID = [_squid(shared) for shared in (0, RANDOM_VECTORS)]
