@@ -91,6 +91,45 @@ def test_the_search_beats_squid_which_beats_quantised_zero_forcing():
     assert 1.5 * ber[0] < ber[1] < ber[2] / 3
 
 
+def test_a_constant_envelope_is_near_the_bound_of_the_convex_problem():
+    s, h = study.draw(8, 64, "16qam", blocks=2, length=100, seed=0)
+    bound = study.least_16qam_ber(s, h, 10, gain_per_vector=False)
+    assert bound <= study.ber("min-ser", "constant-envelope", "16qam", s, h, 10) < 1.1 * bound
+
+
+@pytest.mark.parametrize("transmitter", ["ideal", "per-antenna", "constant-envelope", "1-bit"])
+@pytest.mark.parametrize(("name", "users"), [("16pam", 1), ("4pam", 4), ("64qam", 4)])
+def test_spare_power_disturbs_nobody(name, users, transmitter):
+    """With few users, some vectors hold only inner points, and need a fraction of the power."""
+    points, (s, h, _, _) = slp.constellation(name), link(name, users, 128, length=200)
+    out = slp.precoder("min-ser", name, power=300.0, transmitter=transmitter)(s, h, 1.0)
+    assert np.array_equal(points.decide(slp.equalize(h @ out.x, out.rx)), points.decide(s))
+
+
+def test_squid_sends_the_signs_of_its_convex_problem():
+    cp = pytest.importorskip("cvxpy")
+    s, h, _, _ = link("8psk", users=4, antennas=32, blocks=1, length=8)
+    x = slp.precoder("squid", "8psk", power=5.0)(s, h, 1.0).x[0]
+    channel = np.block([[h[0].real, -h[0].imag], [h[0].imag, h[0].real]])
+    b = cp.Variable((64, 8))
+    misfit = cp.sum_squares(np.vstack([s[0].real, s[0].imag]) - channel @ b)
+    norms = cp.sum(cp.square(cp.max(cp.abs(b), axis=0)))
+    cp.Problem(cp.Minimize(misfit + 2 * 32 * 4 / 5.0 * norms)).solve()
+    agrees = np.sign(np.vstack([x.real, x.imag])) == np.sign(b.value)
+    assert agrees[abs(b.value) > 0.99 * abs(b.value).max(axis=0)].all()
+    assert agrees.mean() > 0.98
+
+
+@pytest.mark.parametrize("no", [0.1, 0.0])
+def test_squid_gives_qam_one_gain_that_does_not_depend_on_the_data(no):
+    points, (s, h, _, _) = slp.constellation("16qam"), link("16qam", 4, 128, length=100)
+    precode = slp.precoder("squid", points, power=10.0)
+    out, part = precode(s, h, no), precode(s[..., :10], h, no)
+    assert np.array_equal(points.decide(slp.equalize(h @ out.x, out.rx)), points.decide(s))
+    assert np.mean(part.x == out.x[..., :10]) > 0.95  # A product of another size rounds otherwise.
+    assert relative(part.rx, out.rx) < 0.01
+
+
 def test_knowing_the_jammer_saves_errors():
     rng = np.random.default_rng(0)
     h, bits = gaussian(rng, 10, 8, 64), rng.integers(0, 2, (10, 8, 200))

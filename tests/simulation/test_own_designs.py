@@ -15,8 +15,8 @@ from nbclient import NotebookClient
 import slp_blocks as slp
 from slp_blocks.catalog.registry import DESIGNS
 from slp_blocks.cli import main
-from tests.cases import ROOT
-from tests.flows import MINE, OWN, command, refusal, rows, said, saved, start
+from tests.cases import ROOT, my_zf
+from tests.flows import MINE, OWN, SMALL, command, refusal, rows, said, saved, start
 
 
 def errors(found, label):
@@ -44,6 +44,20 @@ def test_an_edit_is_refused_by_name_but_a_comment_is_not(plug_in, tmp_path, caps
     assert {path: path.read_bytes() for path in tmp_path.glob("out/*")} == before
     file.write_text("# A remark.\n" + MINE)
     assert rows(tmp_path, OWN, *plug_in, out="out") == rows(tmp_path, OWN, *plug_in)
+
+
+@pytest.mark.parametrize("stored_with_plug_in", [True, False])
+def test_a_run_never_swaps_a_plug_in_and_our_design_of_its_name(stored_with_plug_in, tmp_path):
+    flowgraph, ours = tomllib.loads(SMALL.replace("pw-slp", "mrt")), DESIGNS["mrt"]
+    slp.design("mrt")(my_zf)
+    first, second = (DESIGNS["mrt"], ours) if stored_with_plug_in else (ours, DESIGNS["mrt"])
+    DESIGNS["mrt"] = first
+    stored = slp.simulate(flowgraph, out=tmp_path, engine="numpy").rows
+    DESIGNS["mrt"] = second
+    assert slp.simulate(flowgraph, engine="numpy").rows != stored
+    with pytest.raises(ValueError, match=r"'mrt' .*plug-in|plug-in 'mrt' has changed"):
+        slp.simulate(flowgraph | {"blocks": 40}, out=tmp_path, engine="numpy")
+    assert slp.load_results(tmp_path).rows == stored
 
 
 def test_no_flowgraph_and_no_folder_imports_code(plug_in, tmp_path, monkeypatch, capsys):

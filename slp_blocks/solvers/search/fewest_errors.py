@@ -4,6 +4,9 @@ A margin m, in standard deviations of the noise, is crossed with the probability
 like exp(−β m) around m = β. So the smooth count of errors is Σ exp(−β m) over all boundaries.
 Accelerated projected gradients lower it on the convex hull of the transmitter's alphabet, while a
 growing reward on ‖x‖² drives x out to the alphabet itself. Single flips finish a 1-bit signal.
+
+With QAM and PAM, a vector of inner points needs less power than the transmitter must send. The
+rest goes in a direction that no user hears. No gradient points there, so it is added to x.
 """
 
 from typing import NamedTuple
@@ -18,8 +21,6 @@ ITERATIONS, FLIPS, MOMENTUM = 40, 6, 0.8
 FIRST_STEP, LAST_STEP = 0.12, 0.03
 #: The reward scales x by 1 plus this much in the last iteration, and grows with its square.
 REWARD = 0.2
-#: The size of what is added to an ideal transmitter's first x, over that x.
-DITHER = 0.05
 #: β starts at this fraction of its last value, since a softer count has fewer local optima.
 SOFTENED = 0.5
 #: β over the level. It is below 1 because the margins that make the errors lie below the level.
@@ -29,6 +30,8 @@ STEEPNESS = 0.7
 FLATTEST, STEEPEST = 1.5, 9.0
 #: The share of an ideal transmitter's amplitude that is left: Bussgang's gain for Gaussian signals.
 BUSSGANG = {"ideal": 1.0, "per-antenna": 0.886, "constant-envelope": 0.886, "1-bit": 0.798}
+#: The transmitters whose signals the search must drive out of the hull's interior.
+NOT_CONVEX = ("constant-envelope", "1-bit")
 #: In an exponent: a boundary that is not there, and the floor that avoids slow subnormal numbers.
 ABSENT, FLOOR = 1e6, -40.0
 
@@ -125,32 +128,47 @@ def _start(xp: Namespace, margins: Margins, kind: str) -> tuple[Array, Array]:
     own_gains = xp.sum(xp.sum(beams * channel, axis=2) * margins.energies, axis=1)
     level = amplitude * (own_gains + 1e-30) / (xp.sum(margins.energies, axis=1) + 1e-30)
     x = xp.matrix_transpose(beams) @ (margins.points * amplitude[:, None, None])
-    if kind == "ideal":
-        # A vector of inner points has power to spare, which must go where no user hears it. The
-        # filter's x has no such part for the reward to grow, so an irregular one is added.
-        irregular = xp.sin(xp.astype(xp.arange(width, x), x.dtype) ** 2)[:, None]
-        x = x + DITHER * irregular * xp.sqrt(xp.mean(x * x, axis=1, keepdims=True))
     return xp.astype(x, xp.float32), xp.astype(level[:, None, None, None], xp.float32)
+
+
+def _load(xp: Namespace, x: Array) -> Array:
+    """[B, 1, T]: the share of the transmitter's power that each vector takes."""
+    return xp.mean(x * x, axis=1, keepdims=True)
+
+
+def _unheard(xp: Namespace, channel: Array) -> Array:
+    """[B, 2 M, 1] with a load of 1, in the channel's null space. It is 0 if there is none."""
+    _, rows, width = channel.shape
+    irregular = xp.sin(xp.astype(xp.arange(width, channel), channel.dtype) ** 2)[:, None]
+    gram = channel @ xp.matrix_transpose(channel)
+    loading = 1e-12 * xp.max(gram, axis=(1, 2), keepdims=True) + 1e-300  # For rows of 0.
+    heard = xp.solve(gram + loading * identity(xp, rows, gram), channel @ irregular)
+    rest = irregular - xp.matrix_transpose(channel) @ heard
+    return xp.astype(rest / xp.sqrt(_load(xp, rest) + 1e-8), xp.float32)
 
 
 def _descend(s: _Search, x: Array, level: Array, beta: Array, kind: str) -> tuple[Array, Array]:
     xp, channel = s.xp, s.m.channel
     entry_size = xp.sqrt(xp.mean(channel * channel, axis=(1, 2), keepdims=True)) + 1e-30
-    reward = 0.0 if kind == "per-antenna" else REWARD
+    # A step of this length moves the worst margin by 1 / β, within which the count is smooth.
+    smooth = 1 / (beta[:, 0] * entry_size * channel.shape[2] * entry_size + 1e-30)
+    reward = REWARD if kind in NOT_CONVEX else 0.0
 
     def step(done: Array, x: Array, ahead: Array, level: Array) -> list[Array]:
         progress = done / (ITERATIONS - 1)
         softened = beta * (SOFTENED + (1 - SOFTENED) * progress)
         count = s.count(channel @ ahead, level, softened)
-        weight = xp.sqrt(s.total((count.lower + count.upper) ** 2))[:, 0]
-        length = (FIRST_STEP + (LAST_STEP - FIRST_STEP) * progress) / (entry_size * weight)
+        pull_size = entry_size * xp.sqrt(s.total((count.lower + count.upper) ** 2))[:, 0]
+        length = (FIRST_STEP + (LAST_STEP - FIRST_STEP) * progress) / pull_size
+        if kind != "1-bit":  # Dense points need finer steps at the end, but signs need the jolts.
+            length = length * xp.clip(smooth * pull_size / LAST_STEP, None, 1.0) ** progress
         moved = s.transposed @ (length * s.pull(count)) + (1 + reward * progress**2) * ahead
         new = within_hull(xp, moved, kind)
         return [done + 1, new, new + MOMENTUM * (new - x), s.better_level(count, level, softened)]
 
     x, zero = within_hull(xp, x, kind), xp.astype(xp.asarray(0.0, x), x.dtype)
     _, x, _, level = xp.while_loop(lambda done, *_: done < ITERATIONS, step, [zero, x, x, level])
-    return nearest(xp, x, kind), level
+    return x, level
 
 
 def _flip(s: _Search, x: Array, level: Array, beta: Array) -> Array:
@@ -178,11 +196,23 @@ def _flip(s: _Search, x: Array, level: Array, beta: Array) -> Array:
 
 def search(xp: Namespace, margins: Margins, kind: str, pinned: bool) -> list[Array]:
     """x [B, 2 M, T], and the level b [B, 1] at which it arrives."""
-    s, (start, first_level) = _Search(xp, margins, pinned), _start(xp, margins, kind)
-    beta = xp.clip(STEEPNESS * first_level**2, FLATTEST, STEEPEST) / first_level
-    x, level = _descend(s, start, first_level, beta, kind)
+    s, (start, usual_level) = _Search(xp, margins, pinned), _start(xp, margins, kind)
+    first_level = usual_level
+    if pinned:  # The strongest vector must fit. One that starts saturated would stay so.
+        peak = xp.max(_load(xp, start), axis=2, keepdims=True)
+        back_off = 1 / xp.sqrt(xp.clip(peak, 1.0, None))
+        start, first_level = back_off * start, back_off[:, None] * usual_level
+    beta = xp.clip(STEEPNESS * usual_level * first_level, FLATTEST, STEEPEST) / first_level
+    unheard = _unheard(xp, margins.channel) if pinned and kind != "per-antenna" else None
+
+    def filled(x: Array) -> Array:
+        return x if unheard is None else x + unheard * xp.sqrt(xp.clip(1 - _load(xp, x), 0.0, None))
+
+    # An ideal transmitter's problem is convex, and its spare power can be added afterwards.
+    x, level = _descend(s, filled(start) if kind in NOT_CONVEX else start, first_level, beta, kind)
+    x = nearest(xp, filled(x) if kind == "ideal" else x, kind)
     # On an ill-conditioned channel the steps are too coarse, and the filter's own signal is better.
-    start = nearest(xp, start * (level / first_level)[:, 0], kind)
+    start = nearest(xp, filled(start * (level / first_level)[:, 0]), kind)
     counts = [s.logarithm(s.count(s.m.channel @ v, level, beta)) for v in (start, x)]
     x = xp.where(counts[0] < counts[1], start, x)
     if kind == "1-bit":
