@@ -111,12 +111,21 @@ class Filter:
         self.self_gain = xp.where(self_gain > 0, self_gain, 1.0)
 
 
+def known_symbols(xp: Namespace, request: Request) -> tuple[Array, Array]:
+    """The symbols with 0 for the vectors that are off the constellation, and the others [B, T]."""
+    symbols = request.symbols
+    if request.regions is None:
+        return symbols, xp.ones_like(xp.real(symbols[:, 0]), dtype=xp.bool)
+    known = xp.all(locate(xp, xp.stop_gradient(symbols), request.regions)[1], axis=1)
+    return xp.where(known[:, None, :], symbols, 0), known
+
+
 def filtered(xp: Namespace, request: Request, scaling: int, axes: int) -> Filtered:
     """Applies the filter to symbols of 1 (real) or 2 (complex) ``axes``.
 
     The filter is designed for those axes alone, except that ``EQUAL`` always takes both.
     """
-    h, whitener, ridge, power, symbols, regions = request
+    h, whitener, ridge, power, _, _ = request
     served, rows = 2 if scaling == EQUAL else axes, axes * h.shape[1]
     beams = Filter(xp, h, whitener, ridge, served)
     energy = beams.energy
@@ -130,10 +139,7 @@ def filtered(xp: Namespace, request: Request, scaling: int, axes: int) -> Filter
     gain, columns = amplitude * beams.self_gain, xp.concat([amplitude] * served, axis=1)[:, None, :]
     unbiased = beams.response * columns / xp.concat([gain] * served, axis=1)[..., None]
 
-    known = xp.ones_like(xp.real(symbols[:, 0])) > 0
-    if regions is not None:
-        known = xp.all(locate(xp, xp.stop_gradient(symbols), regions)[1], axis=1)
-        symbols = xp.where(known[:, None, :], symbols, 0)
+    symbols, known = known_symbols(xp, request)
     x = beams.matrix @ (xp.matrix_transpose(columns) * real_form(xp, symbols, served))
     x = _complex_form(xp, x, symbols)
     return Filtered(x, gain, interference(xp, unbiased[:, :rows, :rows], axes), known)

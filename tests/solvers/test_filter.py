@@ -6,7 +6,7 @@ import pytest
 import slp_blocks as slp
 from slp_blocks.backends import numpy as xp
 from slp_blocks.modulation.constellations import geometry
-from slp_blocks.solvers import linear
+from slp_blocks.solvers import inverse, linear
 from slp_blocks.solvers.kernel import linear as kernel
 from tests.cases import link
 
@@ -49,6 +49,36 @@ def test_dependent_rows_leave_the_kernel():
     found, expected = kernel.apply(given, 0, 2), linear.filtered(xp, given, 0, 2)
     for ours, theirs in zip(found, expected, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("scaling", [linear.SHARED, linear.PLAIN])
+@pytest.mark.parametrize("in_kernel", [True, False])
+@pytest.mark.parametrize("cutoff", inverse.CUTOFFS)
+def test_zero_forcing_is_the_pseudo_inverse_at_any_condition(cutoff, in_kernel, scaling):
+    smallest = np.array([1, 1e-1, 1e-2, 3e-3, 1e-3, 1e-4, 1e-6, 1e-9, 0, 1, 1, 1])
+    s, h, no, _ = link("qpsk", 4, 6, len(smallest), 3)
+    u, values, vh = np.linalg.svd(h, full_matrices=False)
+    values = np.where(np.arange(4) < 3, values / values[:, :1], smallest[:, None])
+    h = u * values[:, None] @ vh
+    # The rows' sizes alone can also take a direction below the cutoff, or a user's whole path.
+    h[-3, 0], h[-2, 0], h[-1, 0], s[-1, 0] = 1e-5 * h[-3, 0], 1e-9 * h[-2, 0], 0, 0
+    one = np.ones(no.shape)
+    given = linear.Request(h, [one, 0 * one, 0 * one, one], 0 * one[:, 0], one[:, 0], s)
+    if in_kernel:
+        found = kernel.apply(given, scaling, 2, cutoff)
+    else:
+        found = inverse.zero_forced(xp, given, scaling, 2, cutoff)
+
+    matrix = np.linalg.pinv(h, cutoff)
+    norm = np.linalg.norm(matrix, axis=(1, 2), keepdims=True)
+    expected = matrix @ s / (norm if scaling == linear.SHARED else 1)
+    error = np.linalg.norm(found.x - expected, axis=(1, 2)) / np.linalg.norm(expected, axis=(1, 2))
+    # The SVD's own error grows with the condition number.
+    assert (error < 1e-9 + 1e-14 * norm.ravel()).all()
+    cut_off = [8] if cutoff < 1e-9 else [7, 8, 10]
+    assert np.flatnonzero(~found.known.all(axis=1)).tolist() == cut_off
+    leftover = np.sum(abs(h @ matrix - np.eye(4)) ** 2, axis=2)
+    np.testing.assert_allclose(found.interference, leftover, atol=1e-9)
 
 
 def test_single_precision_is_the_rounded_double():

@@ -225,14 +225,15 @@ class GridPrecoder:
     ) -> tuple[PrecodingSolution, Array]:
         """The ``solution`` with its pilots, and the vectors [B, T] whose pilots are missed."""
         xp, symbols = problem.xp, pilots.symbols
+        unheard = (pilots.values != 0) & (symbols.problems(problem.present)[..., None] == 0)
+        missed = xp.any(unheard, axis=1, keepdims=True)
         if self._exact:
-            x, missed = exact.send(problem, solution, pilots, settings)
+            x, out_of_reach = exact.send(problem, solution, pilots, settings)
+            missed = missed | out_of_reach
             taken = exact.share_taken(problem, pilots, solution.x, x)
             notify(xp, settings, taken > COSTLY * self._pilot_share, self._warn)
         else:
             x = precoded.send(self._configured, problem, model, solution, pilots, settings)
-            unheard = (pilots.values != 0) & (symbols.problems(problem.present)[..., None] == 0)
-            missed = xp.any(unheard, axis=1, keepdims=True)
         return solution._replace(x=solution.x + symbols.spread(x)), symbols.spread(missed)[:, 0]
 
     def _warn(self) -> None:

@@ -3,14 +3,8 @@
 from collections.abc import Callable
 
 from ...backends import Array, Namespace
-from ...solvers.linear import multiply as multiply
 from ...solvers.linear import real_form as real_form
 from ...solvers.problem import real_channel as real_channel
-
-
-def pseudo_inverse(xp: Namespace, channel: Array, like: Array) -> Array:
-    """Of a real channel, without the directions too weak for the precision of ``like``."""
-    return xp.pinv(channel, 1e-7 if like.dtype == xp.complex64 else 1e-12)
 
 
 def energy(xp: Namespace, z: Array, axis: int) -> Array:

@@ -4,7 +4,7 @@ from ... import solvers
 from ...backends import Array
 from ...backends.matrix2 import Matrix2
 from ...interference.noise import QUIET_USER
-from ...solvers.linear import Filtered, Request
+from ...solvers.linear import SHARED, Filtered, Request
 from ..problem import PrecodingProblem
 
 
@@ -22,16 +22,32 @@ def weights(
     return weight, ridge[:, 0]
 
 
+def _request(problem: PrecodingProblem, whitener: Matrix2, ridge: Array, power: Array) -> Request:
+    xp = problem.xp
+    regions = problem.geometry.regions_like(xp, ridge) if problem.checks_symbols else None
+    power = (power + xp.zeros_like(ridge)[:, None])[:, 0]
+    return Request(problem.h, whitener, ridge, power, problem.s, regions)
+
+
+def _checked(problem: PrecodingProblem, sent: Filtered) -> Filtered:
+    if problem.xp.is_eager() and not problem.xp.all(sent.known):
+        problem.known_symbols()
+    return sent
+
+
 def send(
     problem: PrecodingProblem, whitener: Matrix2, ridge: Array, power: Array, scaling: int
 ) -> Filtered:
     """The problem's symbols through the filter. ``power`` is a scalar or [B, 1]."""
-    xp, regions = problem.xp, problem.geometry.regions_like(problem.xp, ridge)
-    power = (power + xp.zeros_like(ridge)[:, None])[:, 0]
-    request = Request(
-        problem.h, whitener, ridge, power, problem.s, regions if problem.checks_symbols else None
+    request = _request(problem, whitener, ridge, power)
+    return _checked(
+        problem, solvers.apply_filter(problem.xp, request, scaling, problem.geometry.axes)
     )
-    sent = solvers.apply_filter(xp, request, scaling, problem.geometry.axes)
-    if xp.is_eager() and not xp.all(sent.known):
-        problem.known_symbols()
-    return sent
+
+
+def send_zero_forced(problem: PrecodingProblem, power: Array) -> Filtered:
+    """As ``send``, through the pseudo-inverse: the filter's limit as the noise vanishes."""
+    xp, ones = problem.xp, problem.xp.ones_like(problem.present)
+    request = _request(problem, Matrix2.diagonal(ones), 0 * ones[:, 0], power)
+    axes, dtype = problem.geometry.axes, problem.inputs.s.dtype
+    return _checked(problem, solvers.zero_force(xp, request, SHARED, axes, dtype))

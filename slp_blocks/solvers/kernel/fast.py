@@ -38,10 +38,12 @@ def point_table(regions: Regions, count: int) -> Array:
     level, and which of ``count`` right-hand sides it takes.
     """
     axes = regions.edges.shape[-1]
-    sides = np.tile(np.eye(2, _SIDE), (len(regions.points), 1, 1))
-    sides[:, :axes, :axes] = regions.edges
-    sides[:, :axes, 2:] = np.stack([regions.movable, regions.levels, regions.lines % count], -1)
-    return np.hstack([regions.points, sides.reshape(-1, 2 * _SIDE)])
+    table = np.zeros((len(regions.points), 2 + 2 * _SIDE))
+    table[:, :2], table[:, 2 + _SIDE + 1] = regions.points, 1.0  # An unused side's edge is (0, 1).
+    sides = table[:, 2:].reshape(-1, 2, _SIDE)[:, :axes]
+    sides[..., :axes], sides[..., 2] = regions.edges, regions.movable
+    sides[..., 3], sides[..., 4] = regions.levels, regions.lines % count
+    return table
 
 
 @helper
@@ -131,9 +133,12 @@ def _solve_range(half: int, start: int, stop: int, inputs: Array, outputs: Array
             unknown, deferred = 0, 0
             for q in range(count):
                 known = _read_symbols(inputs, b + q * across, t + q - q * across, work, q)
+                unknown |= (not known) << q
+            # A vector load would have to wait for the scalar stores just before it.
+            for q in range(count):
                 easy = item(trace, 0, lane + q * across) < MAX_TRACE
                 easy &= not _serves_absent_user(work, q, v, at[0] + q * at[1] + size)
-                unknown, deferred = unknown | (not known) << q, deferred | (not easy) << q
+                deferred |= (not easy) << q
             deferred |= search(work, count, v, at, steps, budget, deferred)
             for q in range(count):
                 _multipliers(work, q, budget > 0.0)

@@ -29,6 +29,7 @@ class Bundle(NamedTuple):
     raw: Array  #: one row per channel: its h, its whiteners' entries and its ridge
     inputs: Array  #: ``raw`` transposed into one row of vectors
     users: Array  #: the rows ``SCALE`` and ``ABSENT``
+    loading: Array  #: one row: the diagonal D that is added to E Eᵀ
     channel: Array  #: E, with each user at unit gain, so near and far users cost no precision
     factor: Array  #: the Cholesky factor L of the Gram matrix, above L⁻ᵀ
     inverse: Array  #: V
@@ -53,6 +54,7 @@ def allocate(shape: Array) -> Bundle:
         scratch(LANES, count),
         scratch(1, count * LANES),
         matrix(2, padded(users)),
+        scratch(1, size * LANES),
         matrix(size, 2 * padded(antennas)),
         matrix(2 * size, size),
         matrix(size + LANES, size + LANES),
@@ -204,6 +206,7 @@ def invert(arrays: Array, shape: Array, first: int, extra: float, bundle: Bundle
         scale = get(bundle.users, SCALE, k)
         loading = ridge * scale * scale + get(bundle.users, ABSENT, k)
         for j in range(k, size, users):
+            put(bundle.loading, 0, j, get(a, j, j) * extra + loading)
             put(a, j, j, get(a, j, j) * (1.0 + extra) + loading)
     _factorise(a, size)
     _inverse_from_factor(a, size, bundle.inverse)

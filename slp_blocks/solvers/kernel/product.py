@@ -20,7 +20,7 @@ SYMBOLS, SIGNAL, MISS = range(3)
 
 def first_quadrant(points: Array) -> Array:
     """Every constellation is its own mirror image in both axes, so these stand for all points."""
-    return points[(points > -1e-12).all(axis=1)]
+    return points.compress(np.minimum(points[:, 0], points[:, 1]) > -1e-12, axis=0)
 
 
 @allocating

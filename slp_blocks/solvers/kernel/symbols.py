@@ -1,4 +1,4 @@
-"""Complex numbers into and out of the kernels, in by_precision precision."""
+"""Complex numbers into and out of the kernels, in either precision."""
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from .memory import item
 
 def read_only(array: Array) -> Array:
     """Contiguous and read-only, so that Numba sees one type and compiles once."""
-    alias = np.require(array, requirements=("C", "A")).view()
-    alias.flags.writeable = False
+    flags = array.flags
+    alias = array.view() if flags.c_contiguous and flags.aligned else array.copy()
+    alias.setflags(write=False)
     return alias
 
 

@@ -5,19 +5,9 @@ from ....backends import Array, Namespace
 from ....backends.matrix2 import Matrix2
 from ....precoding.problem import PrecodingProblem, PrecodingSolution
 from ....precoding.settings import Settings
-from ....precoding.steps.algebra import (
-    energy,
-    multiply,
-    pseudo_inverse,
-    real_channel,
-    real_form,
-)
+from ....precoding.steps.algebra import energy
 from ....solvers.linear import PLAIN, Request
-from ....solvers.problem import SYMBOL_TOLERANCE
 from .base import Pilots, squared_norm
-
-#: The relative miss of a filter without a ridge that one refinement takes down to rounding.
-REFINABLE = 1e-6
 
 
 def _undo(xp: Namespace, rx: Matrix2) -> Matrix2:
@@ -34,7 +24,7 @@ def send(
 ) -> tuple[Array, Array]:
     """The least signal that makes rx h x equal the pilots and leaves other users alone.
 
-    With it comes where [B, 1, T] there is no such signal.
+    With it comes where [B, 1, T] there is no such signal for the users that have a path.
     """
     xp, axes, symbols = problem.xp, pilots.axes, pilots.symbols
     values, data, h = [
@@ -47,29 +37,11 @@ def send(
         .apply(xp.real(values), xp.imag(values))
     )
     lack = xp.where(pilots.mask, xp.complex(*target) - h @ data, xp.zeros_like(values))
-    size = xp.max(xp.abs(real_form(xp, lack, axes)), axis=1, keepdims=True)
 
-    def misses(residual: Array, tolerance: float) -> Array:
-        errors = xp.abs(real_form(xp, residual, axes))
-        return xp.any(errors > tolerance * size, axis=1, keepdims=True)
-
-    def by_svd() -> Array:
-        return multiply(xp, pseudo_inverse(xp, real_channel(xp, h, None, axes), problem.s), lack)
-
-    def by_gram(wanted: Array) -> Array:
-        ones = xp.ones_like(symbols.problems(problem.present))
-        request = Request(h, Matrix2.diagonal(ones), 0 * ones[:, 0], ones[:, 0], wanted)
-        return solvers.apply_filter(xp, request, PLAIN, axes, settings.solver).x
-
-    # Zero forcing by the Gram matrix is far quicker than an SVD, but needs independent rows.
-    x = by_gram(lack)
-    residual = lack - h @ x
-    x = x + by_gram(residual)
-    dependent = xp.any(misses(residual, REFINABLE))
-    x = xp.when(dependent, by_svd, x)
-    nowhere = xp.zeros_like(size) > 0
-    missed = xp.when(dependent, lambda: misses(lack - h @ x, SYMBOL_TOLERANCE), nowhere)
-    return xp.astype(x, solution.x.dtype), missed
+    ones = xp.ones_like(target[0][..., 0])
+    request = Request(h, Matrix2.diagonal(ones), 0 * ones[:, 0], ones[:, 0], lack)
+    sent = solvers.zero_force(xp, request, PLAIN, axes, solution.x.dtype, settings.solver)
+    return xp.astype(sent.x, solution.x.dtype), ~sent.known[:, None]
 
 
 def share_taken(problem: PrecodingProblem, pilots: Pilots, data: Array, signal: Array) -> Array:
