@@ -52,10 +52,14 @@ def seconds(*functions: Callable[[], Any], rounds: int = ROUNDS) -> list[float]:
     return times[1:].min(axis=0).tolist()
 
 
+def _shown(time: float) -> str:
+    return f"{1e6 * time:,.3f} µs" if time < 0.01 else f"{time:.3g} s"
+
+
 def table(title: str, rows: list[Row]) -> None:
     print(f"\n| {title} | Time | Against | Time | Ratio |\n|---|---|---|---|---|")
     for name, ours, peer, theirs in rows:
-        times = f"{1e6 * ours:,.3f} µs | {peer} | {1e6 * theirs:,.3f} µs"
+        times = f"{_shown(ours)} | {peer} | {_shown(theirs)}"
         print(f"| {name} | {times} | {ours / theirs:,.2f} |", flush=True)
 
 
