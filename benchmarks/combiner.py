@@ -1,70 +1,73 @@
-"""The combiner's time as a multiple of that of Sionna's ``lmmse_equalizer``, on the same channels.
+"""Times the combiners against Sionna's ``lmmse_equalizer`` on the same channels. All run eagerly.
 
-    python -m benchmarks.combiner [eager | compiled]
-
-Both get 8,192 users in single precision, one vector each, and the covariance of two jammers.
-Ours chooses the weights of one stream and applies them. The runs alternate, and CPU time counts.
+Each user has one vector on each channel, in single precision, under two real-valued jammers. Ours
+chooses the weights of one stream and applies them.
 """
 
-import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from peers import Row, seconds, table
 
 import slp_blocks as slp
-from slp_blocks.sionna import Combiner
-from slp_blocks.sionna.framework import ON_TORCH, phy, xp
+from slp_blocks.sionna import Combiner, OFDMCombiner, TimeDomainJammer
+from slp_blocks.sionna.framework import VERSION, phy, xp
 
-USERS, ANTENNAS, REPEATS = (2048, 4), 8, 9
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    if ON_TORCH:
-        import torch
-
-        return torch.compile(function)
-    import tensorflow as tf
-
-    return tf.function(function, jit_compile=True)
+USERS, ANTENNAS, SYMBOLS, SUBCARRIERS = 4, 8, 14, 72
+PEER = "`lmmse_equalizer`"
+gaussian = phy.utils.complex_normal
 
 
-def seconds(receive_antennas: int, wrap: Callable[..., Any]) -> np.ndarray:
-    """Sionna's, ours with QPSK, and ours with 4-PAM."""
-    shape, gaussian = [*USERS, receive_antennas], phy.utils.complex_normal
-    y, h, gains = gaussian(shape), gaussian([*shape, ANTENNAS]), gaussian([*shape, 2])
-    q = slp.improper_covariance(1.0)
-    jam = sum(slp.jammer_covariance(gains[..., i], 100.0, q, joint=True) for i in range(2))
-    g = xp.to_numpy(gains)
-    covariance = xp.asarray(np.eye(shape[2], dtype=g.dtype) + 100 * g @ g.conj().swapaxes(2, 3))
-
-    def ours(name: str) -> Callable[..., Any]:
-        block = Combiner(name)
-
-        def run(y: Any, h: Any, jam: Any) -> Any:
-            seen = block(h, 1.0, jam)
-            return seen, block.combine(y, seen.w)
-
-        return run
-
-    runs = [(wrap(phy.mimo.lmmse_equalizer), covariance)]
-    runs += [(wrap(ours(name)), jam) for name in ("qpsk", "4pam")]
-    times = np.zeros((REPEATS, len(runs)))
-    for repeat, (column, (run, noise)) in ((r, c) for r in range(REPEATS) for c in enumerate(runs)):
-        start = time.process_time()
-        run(y, h, noise)
-        times[repeat, column] = time.process_time() - start
-    return np.median(times[1:], axis=0)
+def ours(block: Any, y: Any, h: Any, jam: Any) -> Callable[[], Any]:
+    return lambda: block.combine(y, block(h, 1.0, jam).w)
 
 
-def main(mode: str = "eager") -> None:
-    print("| Antennas | Sionna, µs per user | QPSK | 4-PAM |\n|---|---|---|---|")
-    for antennas in (1, 2, 4, 8):
-        theirs, *ours = seconds(antennas, compiled if mode == "compiled" else lambda run: run)
-        ratios = " | ".join(f"{value / theirs:.2f}" for value in ours)
-        print(f"| {antennas} | {1e6 * theirs / np.prod(USERS):.1f} | {ratios} |", flush=True)
+def peer(y: Any, h: Any, jam: Any) -> Callable[[], Any]:
+    """For ``y`` [..., N] and ``h`` [..., N, M], with the Hermitian part of the joint ``jam``."""
+    y, h, jam = [np.ascontiguousarray(xp.to_numpy(v)) for v in (y, h, jam)]
+    size = 2 * y.shape[-1]
+    (xx, xy), (yx, yy) = [[jam[..., i:size:2, j:size:2] for j in (0, 1)] for i in (0, 1)]
+    covariance = (xx + yy + 1j * (yx - xy) + np.eye(y.shape[-1])).astype(h.dtype)
+    inputs = [xp.asarray(v) for v in (y, h, covariance)]
+    return lambda: phy.mimo.lmmse_equalizer(*inputs)
+
+
+def flat_rows(batch: int, antennas: int) -> list[Row]:
+    shape, q = [batch, USERS, antennas], slp.improper_covariance(1.0)
+    y, h = gaussian(shape), gaussian([*shape, ANTENNAS])
+    jam = sum(slp.jammer_covariance(gaussian(shape), 100.0, q, joint=True) for _ in range(2))
+    calls = {name: ours(Combiner(name), y, h, jam) for name in ("qpsk", "4pam")}
+    *times, theirs = np.divide(seconds(*calls.values(), peer(y, h, jam)), batch * USERS)
+    case = f"`Combiner`, {batch} × {USERS} users with {antennas} antennas"
+    return [(f"{case}, {name}", t, PEER, theirs) for name, t in zip(calls, times, strict=True)]
+
+
+def grid_rows(batch: int, antennas: int) -> list[Row]:
+    """The channel changes with each element, and the jamming with each subcarrier."""
+    grid, shape = phy.ofdm.ResourceGrid(SYMBOLS, SUBCARRIERS, 15e3), [batch, USERS, antennas]
+    y = gaussian([*shape, SYMBOLS, SUBCARRIERS])
+    h = gaussian([*shape, 1, ANTENNAS, SYMBOLS, SUBCARRIERS])
+    jammer = TimeDomainJammer(grid, 100.0, 1.0)
+    jam = sum(jammer.covariance(gaussian([*shape, 1]), joint=True) for _ in range(2))
+    alone = jam[..., : 2 * antennas, : 2 * antennas]
+    calls = {
+        "qpsk": ours(OFDMCombiner(grid, "qpsk"), y, h, alone),
+        "qpsk with the mirror": ours(OFDMCombiner(grid, "qpsk"), y, h, jam),
+        "4pam on mirror pairs": ours(OFDMCombiner(grid, "4pam"), y, h, jam),
+    }
+    by_element = xp.permute_dims(y, (0, 1, 3, 4, 2)), xp.permute_dims(h[:, :, :, 0], (0, 1, 4, 5, 2, 3))
+    found = seconds(*calls.values(), peer(*by_element, jam), rounds=2 if batch > 1 else 9)
+    *times, theirs = np.divide(found, batch * USERS * SYMBOLS * SUBCARRIERS)
+    case = f"`OFDMCombiner`, {batch} × {USERS} users with {antennas} antennas"
+    return [(f"{case}, {name}", t, PEER, theirs) for name, t in zip(calls, times, strict=True)]
+
+
+def rows() -> list[Row]:
+    flat = [flat_rows(batch, antennas) for antennas in (2, 8) for batch in (2048, 1)]
+    grids = [grid_rows(*size) for size in ((32, 2), (1, 2), (8, 4), (1, 4))]
+    return [row for group in flat + grids for row in group]
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    table(f"Combiners, Sionna {VERSION}, per channel", rows())

@@ -21,7 +21,7 @@ from ..steps.algebra import energy, real_channel
 #: A shorter block is joined by so many random vectors, so that its spacing cannot carry its data.
 RANDOM_VECTORS = 32
 #: How finely the search can place a signal, as a share of the variance by which one antenna moves
-#: it. An ideal transmitter has no limit at each antenna, and is placed more finely.
+#: it. All but 1-bit converters can move by less than a whole antenna's signal.
 COARSE, FINE = 0.5, 0.05
 
 
@@ -30,7 +30,7 @@ def _uncertainty(problem: PrecodingProblem, model: NoiseModel, power: Array, kin
     xp = problem.xp
     flip = energy(xp, problem.h, axis=2) * power / problem.antennas**2
     coarseness = model.rx(xp.ones_like(flip)).transform(
-        Matrix2.diagonal(flip * (FINE if kind == "ideal" else COARSE))
+        Matrix2.diagonal(flip * (COARSE if kind == "1-bit" else FINE))
     )
     return model.assumed.scaled(problem.noise.audible).plus(coarseness).shifted(1 - problem.present)
 
