@@ -9,7 +9,7 @@ import numpy as np
 
 from ..backends import Array, Namespace, namespace
 from ..backends.matrix2 import Matrix2
-from ..checks.arguments import common_shape, differ, real_array, real_dtype, require, require_finite
+from ..checks.arguments import check_finite, common_shape, differ, real_array, real_dtype, require
 from ..checks.covariance import ROUNDING
 
 METHODS = ("app", "maxlog")
@@ -17,6 +17,8 @@ METHODS = ("app", "maxlog")
 _SINGLE_EPSILON = 2.0**-23
 #: Stands for an infinite prior, whose differences would be NaN. Sums of it stay finite in float32.
 _CERTAIN = 1e30
+#: A logit that float32 still holds.
+_LEAST_SINGLE = -1e38
 #: For a few points, [2, m, 2^m / 2]: those whose bit at each position is 0, and then 1.
 _POINTS_WITH_BIT = {
     2**m: np.array([
@@ -40,7 +42,7 @@ def llrs(
     no, dtype = real_array(xp, "no", no, y), real_dtype(xp, y)
     if len(y.shape) == 0:
         y, no = y[None], no[None] if len(no.shape) == 2 else no
-    require_finite(xp, "y", y)
+    check_finite(xp, "y", y)
     points = xp.reshape(points, (-1, *[1] * len(y.shape)))
     if _is_covariance(xp, y, no):
         logits = _improper_logits(xp, points, y, no, single)
@@ -48,7 +50,10 @@ def llrs(
         logits = _circular_logits(xp, points, y, no)
     if prior is not None:
         logits = logits + xp.astype(_prior_logits(xp, prior, y, points.shape[0]), logits.dtype)
-    bits = xp.astype(bit_llrs(xp, logits, method == "app"), dtype)
+    if logits.dtype != dtype:  # Relative to the likeliest point, rounding costs no LLR a digit.
+        logits = logits - xp.max(xp.stop_gradient(logits), axis=0)
+        logits = xp.astype(xp.clip(logits, _LEAST_SINGLE, None), dtype)
+    bits = bit_llrs(xp, logits, method == "app")
     width, *batch, length = xp.shape(bits)
     bits = xp.permute_dims(bits, (*range(1, len(batch) + 2), 0))
     return xp.reshape(bits, (*batch, length * width))
@@ -104,19 +109,24 @@ def _circular_logits(xp: Namespace, points: Array, y: Array, no: Array) -> Array
 def _improper_logits(xp: Namespace, points: Array, y: Array, no: Array, single: bool) -> Array:
     """In double precision: the weak axis's logits can be 1e7 times the strong axis's."""
     first, slope, rest = _decorrelated(xp, no, single)
-
-    def whitened(z: Array) -> tuple[Array, Array]:
-        z = xp.astype(z, xp.complex128)
-        return xp.real(z) / xp.sqrt(first), (xp.imag(z) - slope * xp.real(z)) / xp.sqrt(rest)
-
-    (y_1, y_2), (p_1, p_2) = whitened(y), whitened(points)
-    return p_1 * y_1 + p_2 * y_2 - (p_1 * p_1 + p_2 * p_2) / 2
+    y = xp.astype(y, xp.complex128)
+    # The logit is pᵀ C⁻¹ y − ½ pᵀ C⁻¹ p: five weights of the sample, times five terms of the point.
+    with_im = (xp.imag(y) - slope * xp.real(y)) / rest
+    with_re = xp.real(y) / first - slope * with_im
+    inverse = 1 / first + slope * slope / rest, -slope / rest, 1 / rest
+    weights = xp.stack(
+        [xp.broadcast_to(v, xp.shape(with_re)) for v in (with_re, with_im, *inverse)]
+    )
+    points = xp.astype(xp.reshape(points, (-1,)), xp.complex128)
+    re, im = xp.real(points), xp.imag(points)
+    terms = xp.stack([re, im, -re * re / 2, -re * im, -im * im / 2], axis=1)
+    logits = terms @ xp.reshape(weights, (5, -1))
+    return xp.reshape(logits, (points.shape[0], *xp.shape(with_re)))
 
 
 def _decorrelated(xp: Namespace, no: Array, single: bool) -> tuple[Array, Array, Array]:
     """The variance of Re e, the slope of Im e over Re e, and the variance of the rest of Im e."""
-    if xp.is_eager():
-        require_finite(xp, "no", no)
+    check_finite(xp, "no", no)
     c = Matrix2.unpack(no)
     cross = (c.xy + c.yx) / 2
     good = xp.isfinite(c.trace()) & xp.isfinite(cross) & (c.xx > 0) & (c.yy > 0)

@@ -1,9 +1,11 @@
 """Sionna's demapper, extended to improper noise."""
 
+from functools import partial
 from typing import Any
 
-from ..backends import Array
-from ..checks.arguments import real_array
+from ..backends import Array, namespace
+from ..backends.whole import Layout, WholeCall
+from ..checks.arguments import common_shape, real_array, real_dtype
 from ..checks.errors import choose
 from ..modulation.llr import METHODS, llrs
 from .blocks import Block
@@ -12,6 +14,15 @@ from .framework import as_written, call_unrounded, phy, xp
 
 #: Stands for a variance of 0, which Sionna accepts. Up to |y| = 1e8, the LLRs stay finite.
 _LEAST_VARIANCE = {"single": 1e-30, "double": 1e-300}
+
+
+def _llrs(method: str, points: Array, y: Array, no: Array) -> list[Array]:
+    return [llrs(namespace(y), points, y, no, method)]
+
+
+def _layout(points: Array, y: Array, no: Array) -> Layout:
+    *batch, length = common_shape(xp, [("y", y, 0), ("no", no, 2)])
+    return [((*batch, length * (int(points.shape[0]).bit_length() - 1)), real_dtype(xp, y))]
 
 
 class Demapper(Block):
@@ -77,7 +88,7 @@ class Demapper(Block):
         placing = {"precision": precision} | ({} if device is None else {"device": device})
         super().__init__(**placing, **kwargs)
         self._method = choose("demapping_method", demapping_method, METHODS)
-        self._hard_out = hard_out
+        self._hard_out, self._improper = hard_out, WholeCall(partial(_llrs, self._method), _layout)
         if not (constellation is None or isinstance(constellation, phy.mapping.Constellation)):
             constellation = named_constellation(constellation, **placing)
         self._constellation = phy.mapping.Constellation.check_or_create(
@@ -109,5 +120,8 @@ class Demapper(Block):
             no = xp.where(no == 0, _LEAST_VARIANCE[self.precision], no)
             # Sionna aligns a variance with the last axes of y.
             no = xp.reshape(no, (*[1] * (len(y.shape) - len(no.shape)), *xp.shape(no)))
-        llr = llrs(xp, points, y, no, self._method, prior)
+        if 2 < len(no.shape) == len(y.shape) + 2 and prior is None:
+            (llr,) = self._improper(points, y, no)
+        else:
+            llr = llrs(xp, points, y, no, self._method, prior)
         return phy.utils.hard_decisions(llr) if self._hard_out else llr
