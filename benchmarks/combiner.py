@@ -56,7 +56,10 @@ def grid_rows(batch: int, antennas: int) -> list[Row]:
         "qpsk with the mirror": ours(OFDMCombiner(grid, "qpsk"), y, h, jam),
         "4pam on mirror pairs": ours(OFDMCombiner(grid, "4pam"), y, h, jam),
     }
-    by_element = xp.permute_dims(y, (0, 1, 3, 4, 2)), xp.permute_dims(h[:, :, :, 0], (0, 1, 4, 5, 2, 3))
+    by_element = (
+        xp.permute_dims(y, (0, 1, 3, 4, 2)),
+        xp.permute_dims(h[:, :, :, 0], (0, 1, 4, 5, 2, 3)),
+    )
     found = seconds(*calls.values(), peer(*by_element, jam), rounds=2 if batch > 1 else 9)
     *times, theirs = np.divide(found, batch * USERS * SYMBOLS * SUBCARRIERS)
     case = f"`OFDMCombiner`, {batch} × {USERS} users with {antennas} antennas"

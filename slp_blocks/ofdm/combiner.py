@@ -1,90 +1,25 @@
 """Users with several antennas on a resource grid.
 
-Each element has weights of its own, as on a flat link. On mirror pairs, a user instead whitens the
-2N complex dimensions of (Y[n], Y[−n]*), and each stream is an eigenmode z = a Y[n] + b Y[−n]* that
-carries two real symbols. The combiner applies a and b, and leaves their sum to ``mirror.combiner``.
-That one takes the quietest combination of the two halves. It is z once both halves have a channel
-of the same norm, since the quietest combination is then the one with the best SINR.
+Each element has weights of its own, as on a flat link, unless it is one of a mirror pair. The noise
+is often the same for all R OFDM symbols of a subcarrier, and is then held only once.
 """
+
+import math
+from typing import Any
 
 import numpy as np
 
 from ..backends import Array, Namespace, namespace
-from ..backends.hermitian import adjoint, diagonal, identity
-from ..checks.arguments import real_dtype, require, require_finite, require_noise
+from ..backends.hermitian import diagonal
+from ..backends.whole import Layout, WholeCall
+from ..checks.arguments import check_finite, real_dtype, require, require_noise
 from ..checks.covariance import ROUNDING
-from ..interference.antennas import JointNoise, checked_joint, hermitian_part, real_rows
+from ..interference.antennas import checked_joint
 from ..interference.subcarriers import mirror, mirrored
 from ..modulation.constellations import Constellation
 from ..receiving import eigenmodes as modes
 from ..receiving.combiner import Combined, Combiner
-
-#: The unused combination of a stream's halves is reported at least this much noisier than z.
-NOISIER = 1.01
-#: A half that only cancels jamming has no channel to scale by. Its weights grow at most 100 times.
-LEAST_SHARE = 1e-4
-
-
-def _block_diagonal(xp: Namespace, first: Array, second: Array) -> Array:
-    last, zero = len(first.shape) - 1, xp.zeros_like(first)
-    rows = xp.concat([first, zero], axis=last), xp.concat([zero, second], axis=last)
-    return xp.concat(list(rows), axis=last - 1)
-
-
-def _left(xp: Namespace, noise: JointNoise, w: list[Array]) -> tuple[Array, Array]:
-    """``no`` [B, S, 2] and ``jam`` [B, S, 4, 4] after the weights [B, S, N] of both halves."""
-    streams, antennas = w[0].shape[1:]
-    jam = noise.jamming(xp, _block_diagonal(xp, *[real_rows(xp, v[:, :, None]) for v in w]))
-    no = [noise.part(i * antennas, antennas).white(xp, v) for i, v in enumerate(w)]
-    # Of a jammer that is nulled only rounding is left, which need not be a covariance.
-    least = xp.eigh(xp.stop_gradient(xp.reshape(jam, (-1, 4, 4))))[0][:, 0]
-    lack = xp.reshape(xp.clip(-least * (1 + 1e-6), 0.0, None), (-1, streams, 1))
-    no = xp.clip(xp.stack(no, axis=2) - 2 * lack, 0.0, None)
-    return no, jam + lack[..., None] * identity(xp, jam)
-
-
-def _on_pairs(
-    xp: Namespace, h: list[Array], noise: JointNoise, streams: int, lone: Array
-) -> tuple[list[Array], Array, Array]:
-    """``w``, ``no`` and ``jam`` of real streams. ``lone`` [B, 1, 1] marks a half beside a guard."""
-    antennas = h[0].shape[1]
-    flip = xp.asarray(np.concatenate([np.ones(2 * antennas), np.tile([1.0, -1.0], antennas)]), lone)
-    covariance = hermitian_part(xp, noise.total(xp) * (flip[:, None] * flip))
-    signal = _block_diagonal(xp, *[v @ adjoint(xp, v) for v in (h[0], xp.conj(h[1]))])
-    z = modes.eigenmodes(xp, signal, covariance, streams)
-    # A lone subcarrier has one real symbol for each stream, so two streams share a mode.
-    index = np.arange(streams)
-    z = xp.where(lone, xp.take(z, xp.asarray(index // 2, z), axis=1), z)
-    axis = xp.asarray(np.exp(0.5j * np.pi * (index[:, None] % 2 - 0.5)), z)
-    halves = [z[..., :antennas], xp.conj(z[..., antennas:])]
-    rows = [half @ channel for half, channel in zip(halves, h, strict=True)]
-
-    def shares(parts: list[Array]) -> list[Array]:
-        sizes = [xp.sum(modes.energy(xp, part), axis=2, keepdims=True) for part in parts]
-        total = sizes[0] + sizes[1]
-        return [xp.where(total > 0, size / xp.where(total > 0, total, 1.0), 0.5) for size in sizes]
-
-    factors = []  # z = factors[0] w[0] Y[n] + (factors[1] w[1] Y[−n])*
-    for row, heard, weight in zip(rows, shares(rows), shares(halves), strict=True):
-        floor = LEAST_SHARE * weight + 1e-12
-        size = xp.astype(xp.sqrt(xp.where(heard > floor, heard, floor)), z.dtype)
-        factors.append(modes.phase(xp, row) * xp.where(lone, axis, size))
-    w = [half / factor for half, factor in zip(halves, factors, strict=True)]
-    no, jam = _left(xp, noise, w)
-
-    # For a weaker stream the unused combination may be the quieter one, but belong to another
-    # stream. Reporting more noise on it keeps the precoder and the receiver on z.
-    conjugate = xp.asarray(np.array([1.0, -1.0]), no)
-    first, second = (
-        real_rows(xp, xp.conj(factors[1])[..., None]),
-        real_rows(xp, factors[0][..., None]),
-    )
-    unused = xp.concat([first, -conjugate[:, None] * second], axis=2)  # [B, S, 4, 2]
-    unused = unused @ xp.matrix_transpose(unused)
-    white = xp.take(no, xp.asarray(np.array([0, 0, 1, 1]), no), axis=2) / 2
-    variance = xp.sum(unused * jam, axis=(2, 3)) + xp.sum(diagonal(xp, unused) * white, axis=2)
-    added = xp.where(lone[..., 0], 0.0, xp.clip(NOISIER - variance, 0.0, None))
-    return w, no, jam + added[..., None, None] / 2 * unused
+from . import pair_weights
 
 
 class GridCombiner:
@@ -119,6 +54,7 @@ class GridCombiner:
         self._upper = opposite[self._lower]
         self._lone = occupied[self._lower] != occupied[self._upper]
         self._places = np.argsort(np.concatenate([self._lower, self._upper, self._selves]))
+        self._whole = WholeCall(self._choose, self._layout)
 
     def __call__(self, h: Array, no: Array, jam: Array = None, every_h: Array = None) -> Combined:
         """For ``h`` [B, K, N, M, T, F]: K users with N antennas, T OFDM symbols, F subcarriers.
@@ -130,45 +66,81 @@ class GridCombiner:
         has [2, 2] or [4, 4] after that. The result's ``h`` is that of ``every_h`` if given, which
         may have more transmit antennas.
         """
+        self.flat.check_antennas(h.shape[2])
+        return Combined(*self._whole(h, no, jam, every_h))
+
+    def _includes_mirror(self, h: Array, jam: Array) -> bool:
+        return jam is not None and jam.shape[-1] == 4 * h.shape[2]
+
+    def _takes_mirrors(self, h: Array, jam: Array) -> bool:
+        """Whether the results' ``jam`` is that of a subcarrier and its mirror."""
+        if self.flat.real and self._mirror_pairs is not None:
+            return self._mirror_pairs
+        return self._includes_mirror(h, jam)
+
+    def _layout(self, h: Array, no: Array, jam: Array, every_h: Array) -> Layout:
+        xp, inputs = namespace(h), (h if every_h is None else every_h).shape[3]
+        grids = xp.real(h[:, :, 0, 0]) + no[:, :, 0]
+        batch, users, symbols, _ = (grids if jam is None else grids + jam[..., 0, 0]).shape
+        rows, elements = (batch, users, self.flat.streams), (symbols, len(self._occupied))
+        weights = [((*rows, size, *elements), h.dtype) for size in (h.shape[2], inputs)]
+        sides = (4, 4) if self._takes_mirrors(h, jam) else (2, 2)
+        return weights + [((*rows, *elements, *last), real_dtype(xp, h)) for last in ((), sides)]
+
+    def _choose(self, h: Array, no: Array, jam: Array, every_h: Array) -> list[Array]:
         xp, antennas = namespace(h), h.shape[2]
-        self.flat.check_antennas(antennas)
-        joint = jam is not None and jam.shape[-1] == 4 * antennas
-        paired = self.flat.real and (joint if self._mirror_pairs is None else self._mirror_pairs)
+        joint, with_mirrors = self._includes_mirror(h, jam), self._takes_mirrors(h, jam)
         h = self._without_nulls(xp, h)
-        every_h = h if every_h is None else self._without_nulls(xp, every_h)
+        check_finite(xp, "h", h)
         if xp.is_eager():
-            require_finite(xp, "h", h)
             require_noise(xp, no)
         zeros = np.zeros((2 * antennas, 2 * antennas))
         jam, slack = checked_joint(xp, xp.asarray(zeros, h) if jam is None else jam)
         if joint:
             slack = xp.where(self._agrees(xp, jam), slack, -1.0)
         no = xp.permute_dims(no, (0, 1, 3, 4, 2))
-        sizes = xp.shape(xp.zeros_like(no[..., 0]) + slack + _zeros(xp, h))
-        sizes = (*sizes[:3], len(self._occupied))
+        noise = xp.zeros_like(no[..., 0]) + slack
+        sharing = h.shape[4] if noise.shape[2] == 1 else 1
+        sizes = (*xp.shape(noise + _zeros(xp, h))[:3], len(self._occupied))
+        (batch, users, noises, subcarriers), streams = sizes, self.flat.streams
 
-        def elements(values: Array, *trailing: int) -> Array:
-            return xp.broadcast_to(values, (*sizes, *trailing))
+        def by_noise(values: Array, *trailing: int) -> Array:
+            everywhere = xp.broadcast_to(values, (*sizes, *trailing))
+            return xp.reshape(everywhere, (-1, subcarriers, *trailing))
 
         def channel(values: Array) -> Array:
-            return elements(xp.permute_dims(values, (0, 1, 4, 5, 2, 3)), *values.shape[2:4])
+            """[B·K·T / R, F, R, N, M]"""
+            matrix = tuple(values.shape[2:4])
+            values = xp.broadcast_to(values, (batch, users, *matrix, noises * sharing, subcarriers))
+            values = xp.reshape(values, (-1, *matrix, noises, sharing, subcarriers))
+            values = xp.astype(xp.permute_dims(values, (0, 3, 5, 4, 1, 2)), xp.complex128)
+            return xp.reshape(values, (-1, subcarriers, sharing, *matrix))
 
-        parts = channel(h), elements(no, antennas), elements(jam, *jam.shape[-2:]), elements(slack)
-        parts = tuple([xp.reshape(v, (-1, len(self._occupied), *v.shape[4:])) for v in parts])
-        if paired or (joint and not self.flat.real):
+        def on_grid(values: Array, dtype: Any, before: tuple = (), after: tuple = ()) -> Array:
+            """[B, K, S, *before, T, F, *after]"""
+            sides = math.prod(before), math.prod(after)
+            rows = (-1, noises, subcarriers, sharing, streams * sides[0], sides[1])
+            values = xp.permute_dims(xp.reshape(xp.astype(values, dtype), rows), (0, 4, 1, 3, 2, 5))
+            elements = noises * sharing, subcarriers
+            return xp.reshape(values, (batch, users, streams, *before, *elements, *after))
+
+        own = channel(h)
+        parts = own, by_noise(no, antennas), by_noise(jam, *jam.shape[-2:]), by_noise(slack)
+        if with_mirrors:
             w, no, jam = self._with_mirrors(xp, *parts)
         else:
             w, no, jam = self._each(xp, *[_merged(xp, v) for v in parts])
-        w, no, jam = [xp.reshape(v, (*sizes, *v.shape[1:])) for v in (w, no, jam)]
-        through = xp.astype(channel(every_h), xp.complex128)
-        seen = modes.channel_after(xp, *[xp.reshape(v, (-1, *v.shape[4:])) for v in (w, through)])
-        seen, real = xp.reshape(seen, (*sizes, *seen.shape[1:])), real_dtype(xp, h)
-        return Combined(
-            xp.permute_dims(xp.astype(w, h.dtype), (0, 1, 4, 5, 2, 3)),
-            xp.permute_dims(xp.astype(seen, h.dtype), (0, 1, 4, 5, 2, 3)),
-            xp.permute_dims(xp.astype(no, real), (0, 1, 4, 2, 3)),
-            xp.permute_dims(xp.astype(jam, real), (0, 1, 4, 2, 3, 5, 6)),
+        through = own if every_h is None else channel(self._without_nulls(xp, every_h))
+        matrix = tuple(through.shape[3:])
+        seen = modes.channel_after(
+            xp, xp.reshape(w, (-1, streams, antennas)), xp.reshape(through, (-1, *matrix))
         )
+        return [
+            on_grid(w, h.dtype, before=matrix[:1]),
+            on_grid(seen, h.dtype, before=matrix[1:]),
+            on_grid(no, real_dtype(xp, h)),
+            on_grid(jam, real_dtype(xp, h), after=tuple(jam.shape[2:])),
+        ]
 
     def _without_nulls(self, xp: Namespace, h: Array) -> Array:
         if self._is_full:
@@ -189,10 +161,10 @@ class GridCombiner:
 
     def _each(self, xp: Namespace, h: Array, no: Array, jam: Array, slack: Array) -> list[Array]:
         """Of elements [B, ...] that are combined on their own."""
-        size = 2 * h.shape[1]
-        h, noise, valid = modes.sanitised(xp, h, no, jam[:, :size, :size], slack)
-        w, no, jam = modes.combined(xp, h, noise, self.flat.streams, self.flat.real)
-        return [w, xp.where(valid[:, None], no, -1.0), jam]
+        size = 2 * h.shape[2]
+        inputs = [h, no, jam[:, :size, :size], slack]
+        w, _, no, jam = modes.combine_users(xp, inputs, self.flat.streams, self.flat.real)
+        return [w, no, jam]
 
     def _with_mirrors(self, xp: Namespace, *parts: Array) -> list[Array]:
         """Of ``h``, ``no``, ``jam`` and its slack [B, F, ...]. The results' B and F are merged."""
@@ -222,20 +194,22 @@ class GridCombiner:
         self, xp: Namespace, lower: list[Array], upper: list[Array], lone: Array
     ) -> list[list[Array]]:
         """``w``, ``no`` and ``jam`` of the lower subcarriers, and of the upper ones."""
-        antennas, streams, jam = lower[0].shape[1], self.flat.streams, lower[2]
+        antennas, streams, jam = lower[0].shape[2], self.flat.streams, lower[2]
         if jam.shape[-1] == 2 * antennas:  # The subcarriers are jammed independently.
-            jam = _block_diagonal(xp, jam, upper[2])
+            jam = pair_weights.block_diagonal(xp, jam, upper[2])
         slack = xp.where(lower[3] > upper[3], lower[3], upper[3])
         slack = xp.where((lower[3] < 0) | (upper[3] < 0), -1.0, slack)
-        both = [xp.concat([lower[i], upper[i]], axis=1) for i in (0, 1)]
-        h, noise, valid = modes.sanitised(xp, both[0], both[1], jam, slack)
-        h = [h[:, :antennas], h[:, antennas:]]
+        h, no = xp.concat([lower[0], upper[0]], axis=2), xp.concat([lower[1], upper[1]], axis=1)
+        rows = xp.reshape(h, (-1, h.shape[1] * h.shape[2], h.shape[3]))
+        rows, noise, valid = modes.sanitised(xp, rows, no, jam, slack)
+        h = xp.reshape(rows, (-1, *h.shape[1:]))
+        h = [h[:, :, :antennas], h[:, :, antennas:]]
         if self.flat.real:
-            w, no, jam = _on_pairs(xp, h, noise, streams, lone)
+            w, no, jam = pair_weights.real_streams(xp, h, noise, streams, lone)
         else:
             own = [noise.part(i * antennas, antennas) for i in (0, 1)]
-            w = [modes.complex_weights(xp, h[i], own[i], streams) for i in (0, 1)]
-            no, jam = _left(xp, noise, w)
+            w = [pair_weights.complex_weights(xp, h[i], own[i], streams) for i in (0, 1)]
+            no, jam = pair_weights.left(xp, noise, w)
         no = xp.where(valid[:, None, None], no * noise.audible[..., None], -1.0)
         swap = xp.asarray(np.array([2, 3, 0, 1]), jam)
         swapped = xp.take(xp.take(jam, swap, axis=2), swap, axis=3)
@@ -247,8 +221,8 @@ def _merged(xp: Namespace, values: Array) -> Array:
 
 
 def _zeros(xp: Namespace, h: Array) -> Array:
-    """[B, K, T, F], for ``h`` [B, K, N, M, T, F]."""
-    return xp.astype(xp.zeros_like(xp.real(h[:, :, 0, 0])), xp.float64)
+    """[B, K, 1, F], for ``h`` [B, K, N, M, T, F]."""
+    return xp.astype(xp.zeros_like(xp.real(h[:, :, 0, 0, :1])), xp.float64)
 
 
 def combine_grid(y: Array, w: Array) -> Array:

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends import Array, Namespace, namespace
+from ..backends.whole import Layout, WholeCall
 from ..checks.arguments import (
+    check_finite,
     common_shape,
     complex_array,
     count,
@@ -67,6 +69,7 @@ class Combiner:
         self.streams = count("streams", streams)
         #: Whether a stream is one real dimension.
         self.real = bool(geometry(self.constellation).real)
+        self._whole = WholeCall(self._choose, self._layout)
 
     def __repr__(self) -> str:
         return f"combiner({self.constellation.name!r}, streams={self.streams})"
@@ -106,6 +109,18 @@ class Combiner:
         like = next(iter([v for v in (h, no, jam) if namespace(v) is xp]))
         h, no = complex_array(xp, "h", h, like), real_array(xp, "no", no, like)
         jam = None if jam is None else real_array(xp, "jam", jam, like)
+        return Combined(*self._whole(h, no, jam))
+
+    def _layout(self, h: Array, no: Array, jam: Array) -> Layout:
+        xp = namespace(h)
+        users, real = self._users(xp, h, no, jam), real_dtype(xp, h)
+        antennas, inputs = h.shape[-2:]
+        rows = (*users[:-1], users[-1] * self.streams)
+        weights = [((*users, self.streams, antennas), h.dtype), ((*rows, inputs), h.dtype)]
+        return [*weights, (rows, real), ((*rows, 2, 2), real)]
+
+    def _choose(self, h: Array, no: Array, jam: Array) -> list[Array]:
+        xp = namespace(h)
         users = self._users(xp, h, no, jam)
         (antennas, inputs), streams = h.shape[-2:], self.streams
 
@@ -117,20 +132,24 @@ class Combiner:
             return xp.reshape(xp.astype(values, dtype), shape)
 
         size = 2 * antennas
-        given = xp.asarray(np.zeros((size, size)), like) if jam is None else jam
-        arrays = [flat(h, antennas, inputs), flat(no), flat(given, size, size)]
+        given = xp.asarray(np.zeros((size, size)), h) if jam is None else jam
+        arrays = [
+            flat(h, antennas, inputs)[:, None],
+            flat(no[..., None], antennas),
+            flat(given, size, size),
+        ]
         w, seen, left, jamming = combine_users(xp, arrays, streams, self.real)
         if xp.is_eager() and not xp.all(left >= 0):
             require_finite(xp, "h", h)
             require_noise(xp, no)
             checked_joint(xp, given)
             raise ValueError("h, no or jam is too large to compute with. Scale all three down.")
-        return Combined(
+        return [
             xp.reshape(w, (*users, streams, antennas)),
             by_stream(seen, h.dtype),
             by_stream(left, real_dtype(xp, h)),
             by_stream(jamming, real_dtype(xp, h)),
-        )
+        ]
 
     def _users(self, xp: Namespace, h: Array, no: Array, jam: Array) -> list[Any]:
         """The shape [..., K] that the arguments share."""
@@ -231,8 +250,7 @@ def combine(y: Array, w: Array) -> Array:
             "antennas], and y is [..., users, antennas, T] or [..., users, antennas]."
         )
     users = common_shape(xp, [("w", w, 2), ("y", y, 1 if single else 2)])
-    if xp.is_eager():
-        require_finite(xp, "y", y)
-        require_finite(xp, "w", w)
+    check_finite(xp, "y", y)
+    check_finite(xp, "w", w)
     shape = (*users[:-1], users[-1] * w.shape[-2], *(() if single else xp.shape(y)[-1:]))
     return xp.reshape(w @ (y[..., None] if single else y), shape)

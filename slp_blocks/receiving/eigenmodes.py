@@ -103,16 +103,23 @@ def sanitised(
 
 
 def _routine(real: bool) -> Routine:
-    """Its inputs are ``h``, ``no`` [B], ``jam``, and an array as long as there are streams."""
+    """Its inputs are an array as long as there are streams, and those of ``combine_users``."""
 
     def plain(xp: Namespace, inputs: list[Array]) -> list[Array]:
-        given, no, jam, streams = inputs
-        no = xp.broadcast_to(no[:, None], xp.shape(given)[:2])
-        h, noise, valid = sanitised(xp, given, no, *checked_joint(xp, jam, raises=False))
+        streams, given, no, *jam = inputs
+        sharing = given.shape[1]
+        checked = jam if len(jam) == 2 else checked_joint(xp, jam[0], raises=False)
+
+        def for_each(values: Array) -> Array:
+            return xp.reshape(xp.stack([values] * sharing, axis=1), (-1, *values.shape[1:]))
+
+        h = xp.reshape(given, (-1, *given.shape[2:]))
+        h, noise, valid = sanitised(xp, h, *[for_each(v) for v in (no, *checked)])
         w, no, jam = combined(xp, h, noise, streams.shape[0], real)
         w = w * xp.astype(xp.astype(valid, xp.float64), w.dtype)[:, None, None]
         weights = [xp.astype(values, given.dtype) for values in (w, channel_after(xp, w, h))]
-        return [*weights, xp.where(valid[:, None], no, -1.0), jam]
+        found = [*weights, xp.where(valid[:, None], no, -1.0), jam]
+        return [xp.reshape(v, (-1, sharing * streams.shape[0], *v.shape[2:])) for v in found]
 
     def forward(xp: Namespace, inputs: list[Array]) -> list[Array]:
         if not kernels_work():
@@ -120,12 +127,14 @@ def _routine(real: bool) -> Routine:
                 return plain(xp, inputs)
         from ..solvers.kernel.combiner import combine
 
-        h, no, jam, streams = inputs
-        return combine(h, no, jam, len(streams), real, np.array(SLACKS), (PREFERENCE, NO_PATH))
+        streams, h, no, jam, slack = [*inputs, np.empty(0)][:5]
+        return combine(
+            h, no, jam, slack, len(streams), real, np.array(SLACKS), (PREFERENCE, NO_PATH)
+        )
 
     def layout(xp: Namespace, inputs: list[Array]) -> list[tuple[tuple[Any, ...], Any]]:
-        h, rows = inputs[0], (inputs[0].shape[0], inputs[3].shape[0])
-        weights = [((*rows, size), h.dtype) for size in h.shape[1:]]
+        h, rows = inputs[1], (inputs[1].shape[0], inputs[1].shape[1] * inputs[0].shape[0])
+        weights = [((*rows, size), h.dtype) for size in h.shape[2:]]
         return [*weights, (rows, xp.float64), ((*rows, 2, 2), xp.float64)]
 
     return register(Routine(f"combiner {real}", forward, None, layout, True, plain=plain))
@@ -137,6 +146,8 @@ _ROUTINES = {real: _routine(real) for real in (False, True)}
 def combine_users(xp: Namespace, inputs: list[Array], streams: int, real: bool) -> list[Array]:
     """``w``, ``h``, ``no`` and ``jam`` after the combiner, by the kernel wherever that can run.
 
-    ``inputs`` are ``h`` [B, N, M], ``no`` [B] and ``jam``. A bad value gives that user ``no`` = −1.
+    ``inputs`` are ``h`` [B, R, N, M], ``no`` [B, N], and either ``jam`` or what ``checked_joint``
+    made of it. So R channels share each noise, and the results begin with [B, R·S]. A bad value
+    gives that channel ``no`` = −1.
     """
-    return list(xp.call(_ROUTINES[real], [*inputs, xp.arange(streams, inputs[0])]))
+    return list(xp.call(_ROUTINES[real], [xp.arange(streams, inputs[0]), *inputs]))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array
-from ..checks.arguments import common_shape, differ, real_array, require_finite
+from ..checks.arguments import check_finite, common_shape, differ, real_array
 from ..ofdm.combiner import GridCombiner, combine_grid
 from ..ofdm.sionna_axes.subcarriers import Subcarriers
 from ..receiving.combiner import Combined, combine, combiner
@@ -202,8 +202,7 @@ class OFDMCombiner(Block):
                 "this block returns for the same receivers. Demodulate a time signal first."
             )
         common_shape(xp, [("y", y, 3), ("w", w, 4)])
-        if xp.is_eager():
-            require_finite(xp, "w", w)
+        check_finite(xp, "w", w)
         return combine_grid(y, w)
 
     def _check_channel(self, h: Array) -> None:

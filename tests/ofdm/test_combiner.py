@@ -9,6 +9,7 @@ from slp_blocks.ofdm.combiner import GridCombiner, combine_grid
 from slp_blocks.ofdm.resource_grid import ResourceGrid
 from slp_blocks.ofdm.transmitter.precoder import GridPrecoder
 from slp_blocks.precoding.configured import ConfiguredDesign
+from slp_blocks.receiving import eigenmodes
 from tests.antennas import gaussian, joint, opposite, stacked, time_sources, with_mirror
 
 NO = np.ones((1, 1, 1, 1, 1))
@@ -127,6 +128,25 @@ def test_a_complex_stream_keeps_its_correlation_with_the_mirror():
         noise = b @ b.conj().T + block_diag(*no[0, 0, :, 0, n])
         expected = eigh(a @ a.conj().T, noise, eigvals_only=True)[::-1]
         np.testing.assert_allclose(np.sum(abs(seen.h[0, 0, :, :, 0, n]) ** 2, axis=1), expected)
+
+
+@pytest.mark.parametrize("noises", [1, 3])
+@pytest.mark.parametrize(("name", "size"), [("qpsk", 4), ("qpsk", 8), ("4pam", 4), ("4pam", 8)])
+def test_the_kernel_gives_each_symbol_what_the_formulas_give_it_alone(
+    name, size, noises, monkeypatch
+):
+    (_, _, jam), rng = draw(2, 8, 2, 3, users=2), np.random.default_rng(0)
+    h, no = gaussian(rng, 2, 2, 2, 5, 3, 8), rng.uniform(0.5, 2, (1, 2, 2, noises, 8))
+    jam, combiner = jam[..., :size, :size], GridCombiner(name, 2, np.arange(8) != 1)
+    # The null subcarrier's weights, which a complex stream's jam on its mirror includes.
+    arbitrary = [1, 7] if name == "qpsk" else [1]
+    together = combiner(h, no, jam)
+    monkeypatch.setattr(eigenmodes, "kernels_work", lambda: False)
+    for t in range(3):
+        alone = combiner(h[..., [t], :], no[..., [t % noises], :], jam)
+        for found, expected, axis in zip(together, alone, (4, 4, 3, 3), strict=True):
+            served = [np.delete(v, arbitrary, axis + 1) for v in (found.take([t], axis), expected)]
+            np.testing.assert_allclose(*served, atol=1e-7)
 
 
 def test_a_covariance_of_another_grid_is_refused():

@@ -20,30 +20,38 @@ def combine(
     h: Array,
     no: Array,
     jam: Array,
+    slack: Array,
     streams: int,
     real: bool,
     slacks: Array,
     limits: tuple[float, float],
 ) -> list[Array]:
-    """``w``, ``h``, ``no`` and ``jam`` after it. ``no`` is −1 for a user with a bad value."""
-    users, antennas, inputs = h.shape
+    """``w``, ``h``, ``no`` and ``jam`` after it. ``no`` is −1 for a user with a bad value.
+
+    ``slack`` is that of ``checked_joint``, or empty if ``jam`` has not been checked yet.
+    """
+    groups, sharing, antennas, inputs = h.shape
+    users = groups * sharing
     w, seen = [np.empty((users, streams, n), h.dtype) for n in (antennas, inputs)]
     left = np.empty((users, streams)), np.empty((users, streams, 2, 2))
-    given = by_precision(read_only(h)), read_only(no), read_only(jam)
-    settings = (antennas, inputs, streams), real, read_only(slacks), limits
+    given = by_precision(read_only(h)), read_only(no), read_only(jam), read_only(slack)
+    settings = (antennas, inputs, streams, sharing), real, read_only(slacks), limits
     cost = 4 * antennas**2 * (inputs + 8 * antennas * streams)
     spread(_combine, users, cost, given, settings, (by_precision(w), by_precision(seen), *left))
-    return [w, seen, *left]
+    return [v.reshape(groups, sharing * streams, *v.shape[2:]) for v in (w, seen, *left)]
 
 
 @helper
 def _gather(given: Array, first: int, stop: int, sizes: Array, matrices: Array) -> None:
-    """The real form of each user's channel, its ``jam`` and its ``no``."""
-    (h, no, jam), (antennas, inputs, _), (rows, jamming, white) = given, sizes, matrices
+    """The real form of each user's channel, its ``jam``, each antenna's ``no``, and the slack."""
+    (h, no, jam, slack), (rows, jamming, white) = given, matrices
+    antennas, inputs, _, sharing = sizes
     for lane in range(LANES):
         user = min(first + lane, stop - 1)
-        store(white, 0, lane, no[user])
+        group = user // sharing
+        store(white, 0, antennas * LANES + lane, slack[group] if len(slack) else 0.0)
         for a in range(antennas):
+            store(white, 0, a * LANES + lane, no[group, a])
             for m in range(inputs):
                 re, im = read(h, (user * antennas + a) * inputs + m)
                 column = 2 * m * LANES + lane
@@ -53,7 +61,7 @@ def _gather(given: Array, first: int, stop: int, sizes: Array, matrices: Array) 
                 store(rows, 2 * a + 1, column + LANES, re)
         for i in range(2 * antennas):
             for j in range(2 * antennas):
-                store(jamming, i, j * LANES + lane, item(jam, user * 2 * antennas + i, j))
+                store(jamming, i, j * LANES + lane, item(jam, group * 2 * antennas + i, j))
 
 
 @helper
@@ -75,22 +83,35 @@ def _slack(jamming: Array, factor: Array, size: int, slacks: Array) -> Array:
 
 
 @helper
-def _covariance(jamming: Array, no: Array, size: int, real: bool, out: Array) -> Array:
-    """Twice ``jamming`` or its circular part, and 1 in the lanes where it is the latter."""
-    improper = zeros()
+def _floor(white: Array, jamming: Array, slack: Array, size: int, least: float) -> Array:
+    """Raises each antenna's noise as ``JointNoise.of`` does. The total power, or NaN if bad."""
+    power = trace(jamming, size)
+    for a in range(size // 2):
+        power = power + choose(0.0 - get(white, 0, a), zeros() + np.nan, get(white, 0, a))
+    floor = choose(power, 4.0 * slack + least * power, zeros() + 1.0)
+    for a in range(size // 2):
+        put(white, 0, a, larger(get(white, 0, a), floor))
+    return power
+
+
+@helper
+def _covariance(jamming: Array, white: Array, size: int, real: bool, out: Array) -> Array:
+    """Twice the whole covariance or its circular part, and 1 in the lanes with the latter."""
+    improper, power = zeros(), trace(jamming, size)
     for i in range(0, size, 2):
+        power = power + get(white, 0, i // 2)
         for j in range(0, i + 1, 2):
             stretch = get(jamming, i, j) - get(jamming, i + 1, j + 1)
             shear = get(jamming, i, j + 1) + get(jamming, i + 1, j)
             improper = larger(improper, larger(magnitude(stretch), magnitude(shear)))
     circular = zeros() + 1.0
     if real:
-        rounding = 2e-15 * (trace(jamming, size) + 0.5 * size * no)
-        circular = choose(improper - rounding, zeros(), circular)
+        circular = choose(improper - 2e-15 * power, zeros(), circular)
     for i in range(size):
         for j in range(i + 1):
             partner = (1.0 - 2 * ((i + j) % 2)) * get(jamming, i ^ 1, j ^ 1)
             put(out, i, j, get(jamming, i, j) + choose(circular, partner, get(jamming, i, j)))
+        put(out, i, i, get(out, i, i) + get(white, 0, i // 2))
     return circular
 
 
@@ -157,14 +178,15 @@ def _times_j(vectors: Array, source: int, target: int, size: int) -> None:
 def _left(jamming: Array, white: Array, vectors: Array, size: int, out: Array) -> None:
     """``no`` and the entries xx, xy and yy of ``jam``, after the complex weights in row 3."""
     _times_j(vectors, 3, 2, size)
-    xx = xy = yy = zeros()
+    no = xx = xy = yy = zeros()
     for i in range(size):
+        no = no + get(white, 0, i // 2) * get(vectors, 3, i) * get(vectors, 3, i)
         first, second = dot(jamming, i, vectors, 3, size), dot(jamming, i, vectors, 2, size)
         xx, xy = xx + first * get(vectors, 3, i), xy + first * get(vectors, 2, i)
         yy = yy + second * get(vectors, 2, i)
     gap = root((xx - yy) * (xx - yy) + 4.0 * xy * xy)
     lack = larger((gap - xx - yy) * (0.5 + 1e-6), zeros())
-    put(out, 0, 0, larger(white * dot(vectors, 3, vectors, 3, size) - 2.0 * lack, zeros()))
+    put(out, 0, 0, larger(no - 2.0 * lack, zeros()))
     put(out, 0, 1, xx + lack)
     put(out, 0, 2, xy)
     put(out, 0, 3, yy + lack)
@@ -173,7 +195,7 @@ def _left(jamming: Array, white: Array, vectors: Array, size: int, out: Array) -
 @helper
 def _scatter(vectors: Array, left: Array, place: Array, sizes: Array, results: Array) -> None:
     """Entries 4 and 5 of ``left`` say whether the user is valid, and whether it has a path."""
-    (first, stop, stream), (antennas, inputs, streams), (w, h, no, jam) = place, sizes, results
+    (first, stop, stream), (antennas, inputs, streams, _), (w, h, no, jam) = place, sizes, results
     for lane in range(min(LANES, stop - first)):
         user, valid = first + lane, item(left, 0, 4 * LANES + lane) > 0
         for row, count, target in ((3, antennas, w), (4, inputs, h)):
@@ -196,18 +218,17 @@ def _combine(start: int, stop: int, given: Array, settings: Array, results: Arra
     jamming, factor = scratch(size, size * LANES), scratch(size, size * LANES)
     signal, free = scratch(size, size * LANES), scratch(size, size * LANES)
     power, spare = scratch(size, size * LANES), scratch(size, size * LANES)
-    left = scratch(1, 6 * LANES)
+    white, left = scratch(1, (sizes[0] + 1) * LANES), scratch(1, 6 * LANES)
     for first in range(start, stop, LANES):
-        _gather(given, first, stop, sizes, (rows, jamming, left))
-        no, slack = get(left, 0, 0), _slack(jamming, factor, size, slacks)
-        disturbance = 0.5 * size * no + trace(jamming, size)
-        white = larger(no, choose(disturbance, 4.0 * slack + slacks[0] * disturbance, one))
+        _gather(given, first, stop, sizes, (rows, jamming, white))
+        slack = get(white, 0, sizes[0]) if len(given[3]) else _slack(jamming, factor, size, slacks)
+        disturbance = _floor(white, jamming, slack, size, slacks[0])
         circular = _covariance(jamming, white, size, real, spare)
-        cholesky(spare, white, factor, size)
+        cholesky(spare, zeros(), factor, size)
         _whiten(factor, rows, size, width, circular * (preference if real else 0.0), signal)
         energy = trace(signal, size)
         finite = choose(1e300 - energy - disturbance, one, zeros())
-        put(left, 0, 4, choose(slack, choose(0.0 - no, zeros(), finite), zeros()))
+        put(left, 0, 4, choose(slack, finite, zeros()))
         for i in range(size):  # ``free`` projects on the modes that no stream has taken.
             for j in range(size):
                 put(free, i, j, one if i == j else zeros())

@@ -59,14 +59,19 @@ def cholesky(a: Array, shift: Array, factor: Array, size: int) -> Array:
 def strongest(power: Array, spare: Array, size: int, rank: float, out: Array) -> None:
     """Row 0 of ``out`` becomes an eigenvector, of any length, of the largest eigenvalue.
 
-    ``power`` has trace 1, and each of its eigenvalues ``rank`` times. It is squared until it
-    projects on that eigenvalue's space. A lane then stops, so that it depends on no other.
+    ``power`` has trace 1, and is real with ``rank`` 1, or the real form of a Hermitian matrix with
+    ``rank`` 2. It is squared until it projects on that eigenvalue's space, whose dimension is
+    ``rank``. A lane then stops, so that it depends on no other.
     """
     active = zeros() + 1.0
     for _ in range(MOST_SQUARINGS):
         for i in range(size):
             for j in range(i + 1):
-                put(spare, i, j, dot(power, i, power, j, size))
+                if rank == 1 or i % 2 == 0:
+                    put(spare, i, j, dot(power, i, power, j, size))
+                else:  # The real form of a Hermitian matrix repeats the row above.
+                    above = zeros() if j == i - 1 else get(spare, i - 1, j ^ 1)
+                    put(spare, i, j, above if j % 2 else 0.0 - above)
         purity = trace(spare, size)
         scale = 1.0 / purity
         for i in range(size):
