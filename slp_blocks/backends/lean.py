@@ -11,6 +11,8 @@ import numpy as np
 SHORT_ROW = 16
 #: With fewer numbers than this, rearranging them does not pay.
 FEW = 256
+#: Up to this many flags, counting them is quicker than a reduction, which is slow to start.
+FEW_FLAGS = 8192
 
 
 def _is_along_short_rows(x: np.ndarray, axis: Any) -> bool:
@@ -20,22 +22,31 @@ def _is_along_short_rows(x: np.ndarray, axis: Any) -> bool:
     return x.shape[axis % x.ndim + 1 :] in ((), (1,))
 
 
-def _in_any_order(operation: Any) -> Any:
-    def reduction(x: Any, axis: Any = None, keepdims: bool = False) -> Any:
-        x = np.asarray(x)
-        if axis is not None and x.size > FEW and _is_along_short_rows(x, axis):
-            columns = np.ascontiguousarray(x.reshape(-1, x.shape[axis]).T)
-            return _reduced(operation.reduce(columns), x, axis, keepdims)
-        return operation.reduce(x, axis, keepdims=keepdims)
-
-    return reduction
+def _reduce(operation: Any, x: np.ndarray, axis: Any, keepdims: bool) -> Any:
+    """For an ``operation`` whose result does not depend on the order."""
+    if axis is not None and x.size > FEW and _is_along_short_rows(x, axis):
+        columns = np.ascontiguousarray(x.reshape(-1, x.shape[axis]).T)
+        return _reduced(operation.reduce(columns), x, axis, keepdims)
+    return operation.reduce(x, axis, keepdims=keepdims)
 
 
 def _reduced(result: np.ndarray, x: np.ndarray, axis: int, keepdims: bool) -> np.ndarray:
     return result.reshape(x.shape[:axis] + (1,) * keepdims + x.shape[axis % x.ndim + 1 :])
 
 
-all, any, max = map(_in_any_order, (np.logical_and, np.logical_or, np.maximum))
+def all(x: Any, axis: Any = None, keepdims: bool = False) -> Any:
+    x = np.asarray(x)
+    if axis is None and not keepdims and x.size <= FEW_FLAGS:
+        return np.True_ if np.count_nonzero(x) == x.size else np.False_
+    return _reduce(np.logical_and, x, axis, keepdims)
+
+
+def any(x: Any, axis: Any = None, keepdims: bool = False) -> Any:
+    return _reduce(np.logical_or, np.asarray(x), axis, keepdims)
+
+
+def max(x: Any, axis: Any = None, keepdims: bool = False) -> Any:
+    return _reduce(np.maximum, np.asarray(x), axis, keepdims)
 
 
 def sum(x: Any, axis: Any = None, keepdims: Any = False) -> Any:

@@ -27,8 +27,10 @@ class Matrix2(NamedTuple):
         return xp.reshape(entries, (*xp.shape(self.xx), 2, 2))
 
     def map(self, function: Callable[[Array], Array]) -> "Matrix2":
-        """With ``function`` applied to each of the four entries."""
-        return Matrix2(*[function(entry) for entry in self])
+        """With ``function`` applied to each entry, but only once to an array that stands twice."""
+        xx, xy = function(self.xx), function(self.xy)
+        yx = xy if self.yx is self.xy else function(self.yx)
+        return Matrix2(xx, xy, yx, xx if self.yy is self.xx else function(self.yy))
 
     def where(self, xp: Namespace, condition: Array, otherwise: "Matrix2") -> "Matrix2":
         return Matrix2(*[xp.where(condition, *both) for both in zip(self, otherwise, strict=True)])
@@ -53,14 +55,16 @@ class Matrix2(NamedTuple):
         return self.xx * self.yy - self.xy * self.yx
 
     def scaled(self, factor: Array) -> "Matrix2":
-        return Matrix2(self.xx * factor, self.xy * factor, self.yx * factor, self.yy * factor)
+        return self.map(lambda entry: entry * factor)
 
     def shifted(self, amount: Array) -> "Matrix2":
         """The matrix plus ``amount`` times the identity."""
-        return Matrix2(self.xx + amount, self.xy, self.yx, self.yy + amount)
+        xx = self.xx + amount
+        return Matrix2(xx, self.xy, self.yx, xx if self.yy is self.xx else self.yy + amount)
 
     def adjugate(self) -> "Matrix2":
-        return Matrix2(self.yy, -self.xy, -self.yx, self.xx)
+        xy = -self.xy
+        return Matrix2(self.yy, xy, xy if self.yx is self.xy else -self.yx, self.xx)
 
     def apply(self, x: Array, y: Array) -> tuple[Array, Array]:
         return self.xx * x + self.xy * y, self.yx * x + self.yy * y

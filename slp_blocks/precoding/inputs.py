@@ -86,7 +86,7 @@ class Inputs:
             self.jam = Matrix2(*[xp.zeros_like(self.no)] * 4)
         else:
             covariance, is_covariance = checked_covariance(xp, "jam", jam)
-            self.jam = Matrix2(*[self.flatten(entry, users) for entry in covariance])
+            self.jam = covariance.map(lambda entry: self.flatten(entry, users))
             flags.append(is_covariance)
         self.csi_error = None
         if csi_error is not None:
@@ -105,7 +105,7 @@ class Inputs:
         bad = ~xp.all(valid)
         self.h = if_needed(xp, bad, lambda: xp.where(valid[:, None, None], h, 0), h)
         self.no = xp.where(good, self.no, 1.0)
-        self.jam = Matrix2(*[xp.where(good, entry, 0.0) for entry in self.jam])
+        self.jam = self.jam.map(lambda entry: xp.where(good, entry, 0.0))
 
     def flatten(self, array: Array, *trailing: Any) -> Array:
         return self.xp.reshape(

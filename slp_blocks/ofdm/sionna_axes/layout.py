@@ -87,10 +87,11 @@ class Layout:
 
     def check(self, name: str, values: Array, sizes: tuple[Any, ...], exact: int) -> None:
         """``values`` must have ``sizes``, where None is any. After ``exact`` axes, 1 will do."""
-        if len(values.shape) != len(sizes) or any(
-            differ(have, want) and (axis < exact or have != 1)
-            for axis, (have, want) in enumerate(zip(values.shape, sizes, strict=True))
-        ):
+        fits = len(values.shape) == len(sizes)
+        for axis, have in enumerate(values.shape if fits else ()):
+            if differ(have, sizes[axis]) and (axis < exact or have != 1):
+                fits = False
+        if not fits:
             self._refuse(name, values, sizes, "with one stream per receive antenna")
 
     def _refuse(self, name: str, values: Array, sizes: tuple[Any, ...], remark: str) -> None:

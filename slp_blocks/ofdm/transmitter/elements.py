@@ -108,17 +108,20 @@ class Selection:
         #: The chosen problems in one grid.
         self.group = elements.carriers * (len(indices) if self._by_row else 1)
 
-    def _rows(self, values: Array, rows: int, change: Any) -> Array:
-        xp, rest = self.xp, tuple(values.shape[1:])
-        grids = xp.reshape(values, (-1, rows, self._elements.carriers, *rest))
-        return xp.reshape(change(grids), (-1, *rest))
+    def _as_grids(self, values: Array, rows: int) -> Array:
+        return self.xp.reshape(values, (-1, rows, self._elements.carriers, *values.shape[1:]))
+
+    def _as_problems(self, grids: Array) -> Array:
+        return self.xp.reshape(grids, (-1, *grids.shape[3:]))
 
     def problems(self, values: Array) -> Array:
         """Of ``values`` [B, ...], which are the same for all vectors of a problem."""
         if not self._by_row:
             return values
-        xp, indices = self.xp, self.xp.asarray(self._indices, values)
-        return self._rows(values, self._elements.rows, lambda v: xp.take(v, indices, axis=1))
+        grids = self._as_grids(values, self._elements.rows)
+        return self._as_problems(
+            self.xp.take(grids, self.xp.asarray(self._indices, values), axis=1)
+        )
 
     def vectors(self, values: Array) -> Array:
         """Of ``values`` [B, n, T]."""
@@ -132,11 +135,9 @@ class Selection:
         if not self._by_row:
             with_zeros = xp.concat([values, xp.zeros_like(values[:, :, :1])], axis=2)
             return xp.take(with_zeros, places, axis=2)
-
-        def padded(grids: Array) -> Array:
-            return xp.take(xp.concat([grids, xp.zeros_like(grids[:, :1])], axis=1), places, axis=1)
-
-        return self._rows(values, len(self._indices), padded)
+        grids = self._as_grids(values, len(self._indices))
+        with_zeros = xp.concat([grids, xp.zeros_like(grids[:, :1])], axis=1)
+        return self._as_problems(xp.take(with_zeros, places, axis=1))
 
     def grid_sum(self, values: Array) -> Array:
         """The sum [B, 1] of the chosen ``values`` [B, T] over each grid."""

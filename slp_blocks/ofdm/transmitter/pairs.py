@@ -21,6 +21,7 @@ class Pairs:
         #: [2, pairs]: the subcarrier of each half, and whether it carries symbols.
         self._halves = np.stack([lower, opposite[lower]])
         self._used = occupied[self._halves] & np.stack([lower >= 0, lower < opposite[lower]])
+        self._is_full = self._used.all(axis=1).tolist()
         #: [pairs]: whether each carries any symbols.
         self.used = self._used.any(axis=0)
         #: [pairs that are used]: how many elements' power each may spend.
@@ -35,6 +36,8 @@ class Pairs:
         return xp.take(values, xp.asarray(self._halves[half], values), axis=len(values.shape) - 1)
 
     def _if_used(self, xp: Namespace, values: Array, half: int) -> Array:
+        if self._is_full[half]:
+            return values
         return xp.where(xp.asarray(self._used[half], values), values, xp.zeros_like(values))
 
     def fold(self, xp: Namespace, values: Array) -> Array:

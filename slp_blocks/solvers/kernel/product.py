@@ -1,7 +1,7 @@
 """Checks and filters a tile of symbol vectors, one in each lane.
 
-A tile's rows hold the symbols' real parts followed by their imaginary ones, then x, then how
-many of a vector's symbols miss the constellation. ``beams`` has a row for each part of a symbol.
+A tile's rows hold the symbols' real parts followed by their imaginary ones, then x, then whether
+any of a vector's symbols misses the constellation. ``beams`` has a row for each part of a symbol.
 """
 
 import numpy as np
@@ -9,10 +9,9 @@ import numpy as np
 from ...backends import Array
 from ..problem import SYMBOL_TOLERANCE
 from .compile import allocating, helper
-from .dense import product_sum
 from .lanes import UNROLL, get, matrix, put
 from .memory import item, load_complex, store, store_complex
-from .simd import LANES, choose, magnitude, multiply_add, zeros
+from .simd import LANES, choose, larger, magnitude, multiply_add, multiply_subtract, zeros
 from .symbols import read, write
 
 SYMBOLS, SIGNAL, MISS = range(3)
@@ -34,11 +33,12 @@ def _check(tile: Array, users: int, points: Array) -> None:
     missed = zeros()
     for k in range(users if len(points) else 0):
         re, im = magnitude(get(tile, SYMBOLS, k)), magnitude(get(tile, SYMBOLS, users + k))
-        off = zeros() + 1.0
+        room = zeros()  # It stays 0 for a NaN too.
         for p in range(len(points)):
             dx, dy = re - item(points, p, 0), im - item(points, p, 1)
-            off = choose(SYMBOL_TOLERANCE**2 - product_sum(dx, dx, dy, dy), zeros(), off)
-        missed = missed + off
+            left = multiply_subtract(dx, dx, multiply_subtract(dy, dy, SYMBOL_TOLERANCE**2))
+            room = larger(left, room)
+        missed = choose(room, missed, zeros() + 1.0)
     put(tile, MISS, 0, missed)
 
 
