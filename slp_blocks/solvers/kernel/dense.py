@@ -37,42 +37,27 @@ def product_sum(a: Array, b: Array, c: Array, d: Array) -> Array:
 
 
 @helper
-def _load_pair(matrix: Array, row: int, column: int) -> tuple[Array, Array]:
-    return load(matrix, row, column), load(matrix, row, column + LANES)
-
-
-@helper
-def _store_pair(out: Array, row: int, column: int, first: Array, second: Array) -> None:
-    store(out, row, column, first)
-    store(out, row, column + LANES, second)
-
-
-@helper
 def combine(
     weights: Array, source: int, matrices: Array, at: Array, height: int, out: Array, target: int
 ) -> None:
     """``out[target + q] = weights[source + q] @ matrix`` for a group's four rows q.
 
     Row q's matrix is the ``height`` rows of ``matrices`` from ``at[0] + q * at[1]`` on. If the four
-    share a matrix, each load serves four sums. Eight independent sums hide the adder's latency.
+    share a matrix, each load serves four sums. More sums at once would not fit AVX2's registers.
     """
     top, step = at
-    for c in range(0, matrices.shape[1], 2 * LANES):
-        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zeros()
+    for c in range(0, matrices.shape[1], LANES):
+        s0 = s1 = s2 = s3 = zeros()
         for i in range(height):
-            a, b = _load_pair(matrices, top + i, c)
-            w = item(weights, source, i)
-            a0, b0 = multiply_add(w, a, a0), multiply_add(w, b, b0)
-            a, b = _load_pair(matrices, top + step + i, c) if step else (a, b)
-            w = item(weights, source + 1, i)
-            a1, b1 = multiply_add(w, a, a1), multiply_add(w, b, b1)
-            a, b = _load_pair(matrices, top + 2 * step + i, c) if step else (a, b)
-            w = item(weights, source + 2, i)
-            a2, b2 = multiply_add(w, a, a2), multiply_add(w, b, b2)
-            a, b = _load_pair(matrices, top + 3 * step + i, c) if step else (a, b)
-            w = item(weights, source + 3, i)
-            a3, b3 = multiply_add(w, a, a3), multiply_add(w, b, b3)
-        _store_pair(out, target, c, a0, b0)
-        _store_pair(out, target + 1, c, a1, b1)
-        _store_pair(out, target + 2, c, a2, b2)
-        _store_pair(out, target + 3, c, a3, b3)
+            row = load(matrices, top + i, c)
+            s0 = multiply_add(item(weights, source, i), row, s0)
+            row = load(matrices, top + step + i, c) if step else row
+            s1 = multiply_add(item(weights, source + 1, i), row, s1)
+            row = load(matrices, top + 2 * step + i, c) if step else row
+            s2 = multiply_add(item(weights, source + 2, i), row, s2)
+            row = load(matrices, top + 3 * step + i, c) if step else row
+            s3 = multiply_add(item(weights, source + 3, i), row, s3)
+        store(out, target, c, s0)
+        store(out, target + 1, c, s1)
+        store(out, target + 2, c, s2)
+        store(out, target + 3, c, s3)

@@ -104,11 +104,12 @@ def store_complex(typer: Any, parts: Any, index: Any, re: Any, im: Any) -> Any:
     """Undoes ``load_complex``."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address, kind = _parts_address(context, builder, signature, args)
+        address, _ = _parts_address(context, builder, signature, args)
         order = [lane + LANES * part for lane in range(LANES) for part in (0, 1)]
-        both = builder.shuffle_vector(*args[2:], ir.VectorType(ir.IntType(32), 2 * LANES)(order))
-        if parts.dtype == types.float32:
-            both = builder.fptrunc(both, kind)
+        halves = args[2:]
+        if parts.dtype == types.float32:  # Singles are the cheaper to shuffle.
+            halves = [builder.fptrunc(half, ir.VectorType(ir.FloatType(), LANES)) for half in halves]
+        both = builder.shuffle_vector(*halves, ir.VectorType(ir.IntType(32), 2 * LANES)(order))
         builder.store(both, address, align=4)
 
     return types.void(parts, types.int64, VECTOR, VECTOR), emit
