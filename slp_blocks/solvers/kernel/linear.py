@@ -8,7 +8,7 @@ from ..inverse import served_axes, zero_forced
 from ..linear import EQUAL, EXTRA_RIDGE, SHARED, UNBIASED, Filtered, Request, filtered, layout
 from . import lanes, product
 from .compile import entry, helper
-from .dense import scratch
+from .dense import padded, scratch
 from .lanes import ABSENT, MAX_TRACE, SCALE, UNROLL, Bundle, dots, get, put
 from .memory import item, load, store
 from .simd import LANES, choose, larger, multiply_add, root, zeros
@@ -107,6 +107,7 @@ def filter_range(start: int, stop: int, inputs: Array, outputs: Array) -> None:
     size, bundle = served * users, lanes.allocate(shape)
     beams, per_user = lanes.matrix(size, 2 * antennas + UNROLL), lanes.matrix(ROWS, size)
     tile, vector = product.allocate(shape), scratch(2, LANES)
+    unpacked = scratch(LANES * size, padded(2 * antennas))
     extra = 0.0 if cutoff else EXTRA_RIDGE
 
     for first in range(start // length, (stop - 1) // length + 1, LANES):
@@ -121,6 +122,8 @@ def filter_range(start: int, stop: int, inputs: Array, outputs: Array) -> None:
             store(vector, 1, lane, power[first + min(lane, count - 1)])
         _scale(bundle, shape, scaling, load(vector, 1, 0), beams, per_user)
         _interference(bundle, users, axes, per_user)
+        if length >= LANES:
+            product.unpack(beams, size, unpacked)
         for lane in range(count):
             b = first + lane
             trace[b] = item(vector, 0, lane)
@@ -130,7 +133,9 @@ def filter_range(start: int, stop: int, inputs: Array, outputs: Array) -> None:
             if length >= LANES:
                 for t in range(max(start - b * length, 0), min(stop - b * length, length), LANES):
                     place = b, min(t, length - LANES)  # The last tile overlaps the one before.
-                    product.along_time(beams, lane, symbols, points, shape, place, tile, x, known)
+                    product.along_time(
+                        unpacked, lane, symbols, points, shape, place, tile, x, known
+                    )
         if length < LANES:
             for t in range(length):
                 product.across_channels(

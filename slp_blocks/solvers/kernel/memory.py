@@ -108,7 +108,9 @@ def store_complex(typer: Any, parts: Any, index: Any, re: Any, im: Any) -> Any:
         order = [lane + LANES * part for lane in range(LANES) for part in (0, 1)]
         halves = args[2:]
         if parts.dtype == types.float32:  # Singles are the cheaper to shuffle.
-            halves = [builder.fptrunc(half, ir.VectorType(ir.FloatType(), LANES)) for half in halves]
+            halves = [
+                builder.fptrunc(half, ir.VectorType(ir.FloatType(), LANES)) for half in halves
+            ]
         both = builder.shuffle_vector(*halves, ir.VectorType(ir.IntType(32), 2 * LANES)(order))
         builder.store(both, address, align=4)
 

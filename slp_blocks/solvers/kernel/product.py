@@ -10,7 +10,7 @@ from ...backends import Array
 from ..problem import SYMBOL_TOLERANCE
 from .compile import allocating, helper
 from .lanes import UNROLL, get, matrix, put
-from .memory import item, load_complex, store, store_complex
+from .memory import item, load_complex, store, store_complex, transpose
 from .simd import LANES, choose, larger, magnitude, multiply_add, multiply_subtract, zeros
 from .symbols import read, write
 
@@ -43,21 +43,29 @@ def _check(tile: Array, users: int, points: Array) -> None:
 
 
 @helper
-def _entry(beams: Array, i: int, c: int, lane: int) -> Array:
-    """Entry (i, c) of the filter in ``lane``, or of each lane's own filter if that is negative."""
-    return get(beams, i, c) if lane < 0 else (zeros() + 1.0) * item(beams, i, c * LANES + lane)
+def unpack(beams: Array, size: int, out: Array) -> None:
+    """Each lane's filter, one below the other in ``out``. One of them then fills little cache."""
+    for i in range(size):
+        for c in range(0, out.shape[1], LANES):
+            transpose(beams, (i, c * LANES, LANES), out, (i, c, size * out.shape[1]))
 
 
 @helper
-def _multiply(beams: Array, lane: int, size: int, width: int, tile: Array) -> None:
+def _entry(beams: Array, i: int, c: int, top: int) -> Array:
+    """Entry (i, c) of the unpacked filter from row ``top`` on, or if negative of each lane's own."""
+    return get(beams, i, c) if top < 0 else (zeros() + 1.0) * item(beams, top + i, c)
+
+
+@helper
+def _multiply(beams: Array, top: int, size: int, width: int, tile: Array) -> None:
     for c in range(0, width, UNROLL):
         s0 = s1 = s2 = s3 = zeros()
         for i in range(size):
             part = get(tile, SYMBOLS, i)
-            s0 = multiply_add(part, _entry(beams, i, c, lane), s0)
-            s1 = multiply_add(part, _entry(beams, i, c + 1, lane), s1)
-            s2 = multiply_add(part, _entry(beams, i, c + 2, lane), s2)
-            s3 = multiply_add(part, _entry(beams, i, c + 3, lane), s3)
+            s0 = multiply_add(part, _entry(beams, i, c, top), s0)
+            s1 = multiply_add(part, _entry(beams, i, c + 1, top), s1)
+            s2 = multiply_add(part, _entry(beams, i, c + 2, top), s2)
+            s3 = multiply_add(part, _entry(beams, i, c + 3, top), s3)
         put(tile, SIGNAL, c, s0)
         put(tile, SIGNAL, c + 1, s1)
         put(tile, SIGNAL, c + 2, s2)
@@ -66,10 +74,10 @@ def _multiply(beams: Array, lane: int, size: int, width: int, tile: Array) -> No
 
 @helper
 def along_time(
-    beams: Array, lane: int, symbols: Array, points: Array, shape: Array, place: Array,
+    unpacked: Array, lane: int, symbols: Array, points: Array, shape: Array, place: Array,
     tile: Array, x: Array, known: Array,
 ) -> None:  # fmt: skip
-    """The vectors of channel b from t on, at ``place`` = (b, t). Its filter is in ``lane``."""
+    """The vectors of channel b from t on, at ``place`` = (b, t). Its filter was in ``lane``."""
     (_, users, antennas, length, served), (b, t) = shape, place
     for k in range(users):
         n = (b * users + k) * length + t
@@ -77,7 +85,7 @@ def along_time(
         put(tile, SYMBOLS, k, re)
         put(tile, SYMBOLS, users + k, im)
     _check(tile, users, points)
-    _multiply(beams, max(lane, 0), served * users, 2 * antennas, tile)
+    _multiply(unpacked, max(lane * served * users, 0), served * users, 2 * antennas, tile)
     for m in range(antennas):
         n = (b * antennas + m) * length + t
         re, im = get(tile, SIGNAL, 2 * m), get(tile, SIGNAL, 2 * m + 1)
