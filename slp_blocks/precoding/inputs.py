@@ -63,7 +63,15 @@ class Inputs:
     Eager code has raised, so its ``valid`` is None.
     """
 
-    def __init__(self, s: Array, h: Array, no: Array, jam: Array, csi_error: Array = None) -> None:
+    def __init__(
+        self,
+        s: Array,
+        h: Array,
+        no: Array,
+        jam: Array,
+        csi_error: Array = None,
+        h_is_checked: bool = False,
+    ) -> None:
         self.xp = xp = namespace(s, h, no, jam, csi_error)
         like = next(iter([v for v in (s, h, no, jam, csi_error) if namespace(v) is xp]))
         s, h = complex_array(xp, "s", s, like), complex_array(xp, "h", h, like)
@@ -79,7 +87,8 @@ class Inputs:
         s = s[..., None] if self.single else s
         self.s = self.flatten(s, users, xp.shape(s)[-1])
 
-        check_finite(xp, "h", h)
+        if not h_is_checked:
+            check_finite(xp, "h", h)
         flags = [require_noise(xp, no)]
         self.h, self.no = self.flatten(h, users, antennas), self.flatten(no, users)
         if jam is None:

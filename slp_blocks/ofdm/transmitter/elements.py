@@ -57,7 +57,7 @@ class Elements:
         return self._without_nulls(xp.permute_dims(s, (0, 1, 3, 5, 2, 4)))
 
     def inputs(self, s: Array, h: Array, no: Array, jam: Array, csi_error: Array) -> Inputs:
-        """``h`` is [B, G, R, N, K, M] already. The others start with [B, G, K, S, N]."""
+        """``h`` is checked, and [B, G, R, N, K, M]. The others start with [B, G, K, S, N]."""
         xp = self.xp
 
         def users_last(values: Array) -> Array:
@@ -66,8 +66,10 @@ class Elements:
             order = (0, 1, 3, 4, 2, *range(5, len(values.shape)))
             return self._without_nulls(xp.permute_dims(values, order))
 
-        noise = [users_last(values) for values in (no, jam, csi_error)]
-        return Inputs(self.vectors(s), self._without_nulls(h), *noise)
+        no, jam, csi_error = [users_last(values) for values in (no, jam, csi_error)]
+        return Inputs(
+            self.vectors(s), self._without_nulls(h), no, jam, csi_error, h_is_checked=True
+        )
 
     def matrices(self, values: Array) -> Array:
         """``values`` [B, G, R, N, ...] on all subcarriers, with zeros on the null ones."""

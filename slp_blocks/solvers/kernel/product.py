@@ -52,7 +52,7 @@ def unpack(beams: Array, size: int, out: Array) -> None:
 
 @helper
 def _entry(beams: Array, i: int, c: int, top: int) -> Array:
-    """Entry (i, c) of the unpacked filter from row ``top`` on, or if negative of each lane's own."""
+    """Entry (i, c) of the unpacked filter at row ``top``. If that is negative, of each lane's."""
     return get(beams, i, c) if top < 0 else (zeros() + 1.0) * item(beams, top + i, c)
 
 

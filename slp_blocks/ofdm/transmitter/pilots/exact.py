@@ -12,9 +12,12 @@ from .base import Pilots, squared_norm
 
 def _undo(xp: Namespace, rx: Matrix2) -> Matrix2:
     """The inverse. A plug-in's ``rx`` may be singular, and gets the pseudo-inverse."""
-    determinant, norm = rx.determinant(), squared_norm(rx)
+    determinant = rx.determinant()
     regular = determinant != 0
     inverse = rx.adjugate().scaled(1 / xp.where(regular, determinant, 1.0))
+    if xp.is_eager() and xp.all(regular):
+        return inverse
+    norm = squared_norm(rx)
     rank_one = rx.transpose().scaled(1 / xp.where(norm > 0, norm, 1.0))
     return inverse.where(xp, regular, rank_one)
 
@@ -46,8 +49,10 @@ def send(
 
 def share_taken(problem: PrecodingProblem, pilots: Pilots, data: Array, signal: Array) -> Array:
     """The mean fraction of a grid's energy that the pilots' ``signal`` takes."""
-    xp, symbols = problem.xp, pilots.symbols
-    on_pilots = symbols.grid_sum(energy(xp, signal, axis=1))
-    on_data = problem.block_mean(energy(xp, data, axis=1)) * (problem.group * data.shape[2])
-    on_data, on_pilots = on_data[:: problem.group], on_pilots[:: symbols.group]
+    xp = problem.xp
+
+    def per_grid(x: Array, problems: int) -> Array:
+        return energy(xp, xp.reshape(x, (-1, problems * x.shape[1] * x.shape[2])), axis=1)
+
+    on_data, on_pilots = per_grid(data, problem.group), per_grid(signal, pilots.symbols.group)
     return xp.mean(xp.where(on_data > 0, on_pilots / (on_pilots + on_data + 1e-300), 0.0))
