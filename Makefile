@@ -57,9 +57,11 @@ ofdm: .venv/ready
 calibration: .venv/ready
 	.venv/bin/python -m studies.calibration
 
-bench: .venv/ready
+bench: .venv/ready .venv-torch/ready
 	mkdir -p results
 	.venv/bin/python benchmarks/speed.py --plot results/speed.png
+	for script in $(wildcard $(patsubst %,benchmarks/%.py,sionna2 receivers demapper combiner)); do \
+		.venv-torch/bin/python $$script || exit; done
 
 # Renews the manual's plots.
 figures: demo paper which-precoder ofdm calibration bench

@@ -1,4 +1,4 @@
-"""Times the precoders against their peers, all in this run. Keep the machine otherwise idle."""
+"""Times the precoders against their peers, on NumPy and under Sionna 1. Keep the machine idle."""
 
 import argparse
 import importlib.util
@@ -80,8 +80,8 @@ def sionna_tables() -> None:
     import ofdm
     import runs
 
-    table("OFDM, per resource element", ofdm.rows())
-    table("Links at 8×8, per vector", links.rows())
+    table("Sionna 1, OFDM, per resource element", ofdm.rows())
+    table("Sionna 1, links at 8×8, per vector", links.rows())
     table("Runs", runs.rows())
 
 
