@@ -130,6 +130,28 @@ def test_squid_gives_qam_one_gain_that_does_not_depend_on_the_data(no):
     assert relative(part.rx, out.rx) < 0.01
 
 
+@pytest.mark.parametrize(
+    ("design", "transmitter", "name", "jammed"),
+    [
+        ("zf", "1-bit", "qpsk", False),
+        ("rzf", "per-antenna", "16qam", True),
+        ("pw-blp", "constant-envelope", "bpsk", True),
+        ("quiet-blp", "per-antenna", "4pam", True),
+        ("mrt", "constant-envelope", "qpsk", True),
+        ("squid", "1-bit", "16qam", True),
+        ("min-ser", "constant-envelope", "8psk", False),
+        ("pw-min-ser", "ideal", "qpsk", True),
+        ("nc-min-ser", "1-bit", "16qam", True),
+        ("quiet-min-ser", "per-antenna", "bpsk", True),
+    ],
+)
+def test_a_blind_receiver_costs_at_most_1_db(design, transmitter, name, jammed):
+    for given, blind in study.learning_costs(
+        study.CheapTrial(design, transmitter, name, jammed, 8)
+    ):
+        assert blind <= given + 1 < np.inf
+
+
 def test_knowing_the_jammer_saves_errors():
     rng = np.random.default_rng(0)
     h, bits = gaussian(rng, 10, 8, 64), rng.integers(0, 2, (10, 8, 200))
