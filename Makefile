@@ -3,12 +3,16 @@ PYTHON ?= python3
 # The interpreter that GNU Radio was built for.
 GNURADIO_PYTHON ?= /usr/bin/python3
 PYTEST = -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+# Each of pytest's workers has one core, on which a library's waiting threads would only spin.
+test test-torch: export OMP_NUM_THREADS = 1
+# The tests' arrays are small, so optimising XLA's machine code costs more than it saves.
+test: export XLA_FLAGS ?= --xla_backend_optimization_level=0
 SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 export TF_CPP_MIN_LOG_LEVEL ?= 2
 # The installs leave bytecode to the first import, which must be able to keep it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-flat demo-ofdm docs test test-torch test-gnuradio gnuradio
+.PHONY: demo demo-flat demo-ofdm docs lint kernels test test-torch test-gnuradio gnuradio
 .PHONY: paper which-precoder ofdm calibration bench figures
 
 # The two halves run side by side, and each command's output appears when that command ends.
@@ -23,10 +27,16 @@ demo-flat: .venv/runs
 demo-ofdm: .venv/runs
 	.venv/bin/slp-blocks run ofdm --engine sionna --out results/demo/ofdm
 
-test: .venv/ready
+lint: .venv/ready
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+
+kernels: .venv/ready
+	.venv/bin/python -m tests.compile_kernels
+
+test: .venv/ready
+	$(MAKE) --no-print-directory -j2 --output-sync lint kernels
 	.venv/bin/python $(PYTEST) --ignore tests/gnuradio
 
 docs: .venv/ready

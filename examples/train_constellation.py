@@ -21,10 +21,16 @@ if sionna.__version__.startswith("1."):
 
     def minimise(loss, start, steps):
         weights, adam = tf.Variable(start), tf.keras.optimizers.Adam(0.05)
-        for _ in range(steps):
+
+        @tf.function(autograph=False)
+        def step():
             with tf.GradientTape() as tape:
                 value = loss(weights)
             adam.apply_gradients([(tape.gradient(value, weights), weights)])
+
+        adam.build([weights])
+        for _ in range(steps):
+            step()
         return weights.numpy()
 
 else:

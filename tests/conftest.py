@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import os
 
@@ -12,6 +13,12 @@ settings.load_profile("quick")
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 if importlib.util.find_spec("tensorflow") is None:
     os.environ.setdefault("KERAS_BACKEND", "torch")
+
+
+def pytest_collection_finish():
+    # The frameworks have now made millions of lasting objects, which each collection would visit.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def _no_skips_in_ci(report):

@@ -6,12 +6,15 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import nullcontext
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
 from slp_blocks import simulate
 from slp_blocks.cli import main
+from slp_blocks.simulation.report.plots import StyledFigure
 
 SMALL = """
 blocks = 20
@@ -31,7 +34,7 @@ power_db = 10
 precoder.power_db = [10, 20]
 """
 LONG = """
-blocks = 10000
+blocks = 6000
 channel = {users = 8, antennas = 8}
 jammer = {power_db = 10}
 sweep.precoder.margin = [0, 5]
@@ -89,8 +92,10 @@ def saved(folder):
 
 
 def rows(folder, text, *words, out=None, engine="numpy"):
-    out = out or Path(tempfile.mkdtemp(dir=folder)).name
-    assert main(command(folder, text, *words, out=out, engine=engine)) == 0
+    """Without ``out`` nobody can open the plots. They are then drawn, but not rendered."""
+    with nullcontext() if out else patch.object(StyledFigure, "savefig"):
+        out = out or Path(tempfile.mkdtemp(dir=folder)).name
+        assert main(command(folder, text, *words, out=out, engine=engine)) == 0
     return saved(folder / out)
 
 

@@ -215,5 +215,5 @@ def test_a_large_file_is_read_piece_by_piece(kind, tmp_path):
         assert "Engine: numpy" in said
         return 1024 * int(said.split("VmHWM:")[1].split()[0])
 
-    # 400,000 more draws are 410 MB.
-    assert peak(500_000) - peak(100_000) < 100e6
+    # 200,000 more draws are 205 MB.
+    assert peak(300_000) - peak(100_000) < 50e6

@@ -5,7 +5,7 @@ import pytest
 
 import slp_blocks as slp
 from tests.cases import REFERENCE, case_id, link, relative
-from tests.sionna.modes import COMPILED, MODES, ON_TORCH, run
+from tests.sionna.modes import COMPILED, MODES, ON_TORCH, compiled, run, tensor, to_numpy
 
 from slp_blocks import keras as layers  # isort: skip
 from slp_blocks.sionna import Precoder  # isort: skip
@@ -17,7 +17,14 @@ pytestmark = [
 LAST_OF_DESIGN = {case.design: case for case in REFERENCE}
 
 
-@pytest.mark.parametrize("mode", [*MODES, "keras"])
+def check_reference(case, out):
+    case.check(out)
+    core = slp.precoder(case.design, case.constellation, **case.params)(*case.inputs)
+    assert [(a.shape, a.dtype) for a in out] == [(a.shape, a.dtype) for a in core], case_id(case)
+    assert np.array_equal(out.feasible, core.feasible), case_id(case)
+
+
+@pytest.mark.parametrize("mode", [*MODES[:2], "keras"])
 @pytest.mark.parametrize("case", REFERENCE, ids=case_id)
 def test_reference(case, mode):
     if mode == "keras":
@@ -27,10 +34,26 @@ def test_reference(case, mode):
     # Dynamo traces every case. Lowering takes three times as long, so one case per design does it.
     backend = "aot_eager" if case is LAST_OF_DESIGN[case.design] else "eager"
     out = run(block, "eager" if mode == "keras" else mode, *case.inputs, backend=backend)
-    case.check(out)
-    core = slp.precoder(case.design, case.constellation, **case.params)(*case.inputs)
-    assert [(a.shape, a.dtype) for a in out] == [(a.shape, a.dtype) for a in core]
-    assert np.array_equal(out.feasible, core.feasible)
+    check_reference(case, out)
+
+
+if not ON_TORCH:
+    BY_SIZE = sorted(REFERENCE, key=lambda case: case.inputs[1].shape)
+
+    @pytest.mark.parametrize("first", range(0, len(BY_SIZE), 9))
+    def test_reference_under_xla(first):
+        """Nine cases share a program, in which XLA compiles equal kernels only once."""
+        cases = BY_SIZE[first : first + 9]
+        blocks = [
+            Precoder(c.design, c.constellation, precision="double", **c.params) for c in cases
+        ]
+
+        def precode(inputs):
+            return [block(*given) for block, given in zip(blocks, inputs, strict=True)]
+
+        found = compiled(precode, "xla")([[*map(tensor, case.inputs)] for case in cases])
+        for case, out in zip(cases, found, strict=True):
+            check_reference(case, type(out)(*map(to_numpy, out)))
 
 
 @pytest.mark.parametrize("case", REFERENCE, ids=case_id)
