@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import grids
+import numba
 import numpy as np
 import torch
 from grids import GRID, NO, POWER, STREAMS, SUBCARRIERS, SYMBOLS, USERS
@@ -33,7 +34,7 @@ def _pair(name: str, ours: Any, peer: str, theirs: Any, rounds: int, units: int)
 def grid_rows() -> list[Row]:
     """Per resource element."""
     found = []
-    for batch, label, rounds in ((32, "32 grids", 12), (1, "1 grid", 200)):
+    for batch, label, rounds in ((32, "32 grids", 8), (1, "1 grid", 100)):
         pair = partial(_pair, rounds=rounds, units=batch * SYMBOLS * SUBCARRIERS)
         for name, (design, pilots) in ON_GRIDS.items():
             ours, theirs = grids.ours(design, batch, pilots=pilots), grids.rzf(batch)
@@ -67,7 +68,7 @@ def _flat_rows(channels: int, rounds: int) -> list[Row]:
 
 def flat_rows() -> list[Row]:
     """Per vector."""
-    return _flat_rows(500, rounds=40) + _flat_rows(8, rounds=300)
+    return _flat_rows(500, rounds=30) + _flat_rows(8, rounds=300)
 
 
 def _link(precode: Callable[..., Any]) -> Callable[[], Any]:
@@ -120,12 +121,16 @@ def compiled_rows() -> list[Row]:
             first_calls.append(time.perf_counter() - start)
     return [
         ("Compiling it with `pw-slp`", first_calls[0], "with RZF", first_calls[1]),
-        _pair("Running it with `pw-slp`", links[0], "with RZF", links[1], rounds=10, units=1),
+        _pair("Running it with `pw-slp`", links[0], "with RZF", links[1], rounds=7, units=1),
     ]
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")  # torch warns that it generates no code for complex numbers.
-    table("Sionna 2, OFDM, per resource element", grid_rows())
-    table("Sionna 2, flat at 8×8, per vector", flat_rows())
+    warnings.filterwarnings("ignore", "Torchinductor does not support code generation for complex")
+    for threads in sorted({1, numba.config.NUMBA_NUM_THREADS}):
+        numba.set_num_threads(threads)
+        torch.set_num_threads(threads)
+        title = "Sionna 2, one thread" if threads == 1 else f"Sionna 2, {threads} threads"
+        table(f"{title}, OFDM, per resource element", grid_rows())
+        table(f"{title}, flat at 8×8, per vector", flat_rows())
     table("Sionna 2, a compiled OFDM link of 32 grids", compiled_rows())

@@ -1,5 +1,7 @@
 """The filter of ``solvers.linear``: set up on a bundle of channels, then applied in one pass."""
 
+import math
+
 import numpy as np
 
 from ...backends import Array
@@ -171,7 +173,9 @@ def apply(request: Request, scaling: int, axes: int, cutoff: float = 0.0) -> Fil
     )
     trace = np.empty(blocks)
     outputs = by_precision(out.x), out.gain, out.interference, out.known.reshape(-1), trace
-    spread(filter_range, blocks * length, 2 * served * users * antennas, inputs, outputs)
+    # Applying a filter is quick, so a vector's cost is mostly its share of the set-up.
+    cost = math.ceil(2 * served * users * antennas * (1 / LANES + 1 / length))
+    spread(filter_range, blocks * length, cost, inputs, outputs)
 
     if not out.known.all():
         block, time = np.nonzero(~out.known)
