@@ -97,11 +97,8 @@ def _squared(xp: Namespace, z: Array) -> Array:
     return xp.real(z) ** 2 + xp.imag(z) ** 2
 
 
-def _checked(xp: Namespace, jam: Array) -> Array:
+def _checked(xp: Namespace, jam: Array, here: Array, there: Array, product: Array) -> Array:
     """[..., N]: whether ``jam`` can be the covariance of each subcarrier with its mirror."""
-    check_finite(xp, "jam", jam)
-    jam = xp.stop_gradient(jam)
-    here, there, product = _moments(xp, jam)
     limit = ROUNDING * (here + there)
     skew = xp.max(xp.abs(jam - xp.matrix_transpose(jam)), axis=(-2, -1))
     good = (skew <= limit) & (_squared(xp, product) <= (here + limit) * (there + limit))
@@ -137,12 +134,14 @@ def _cancelling(xp: Namespace, product: Array, guard_power: Array) -> tuple[Arra
 
 def combiner(xp: Namespace, occupied: np.ndarray, no: Array, jam: Array) -> Combiner:
     """For ``no`` [..., N or 1] and ``jam`` [..., N, 4, 4] in float64, and the ``occupied`` [N]."""
-    valid = _checked(xp, jam) & require_noise(xp, no)
+    check_finite(xp, "jam", jam)
+    here, there, product = _moments(xp, jam)
+    valid = _checked(xp, jam, here, there, product) & require_noise(xp, no)
     if not xp.is_eager():
         jam = xp.where(xp.isfinite(jam), jam, 0.0)
+        here, there, product = _moments(xp, jam)
     no = xp.where(valid, no, 1.0)
     no_there = mirrored(xp, no)
-    here, there, product = _moments(xp, jam)
     product = product + xp.astype(xp.zeros_like(no), product.dtype)
     index, opposite = np.arange(len(occupied)), mirror(len(occupied))
 
@@ -154,8 +153,9 @@ def combiner(xp: Namespace, occupied: np.ndarray, no: Array, jam: Array) -> Comb
     imaginary_part = 1j * xp.conj(mirrored(xp, b)), -1j * mirrored(xp, a)
     weights = choose(index < opposite, real_part, imaginary_part)
 
-    a, b = _cancelling(xp, product, there + no_there)
-    weights = choose(~occupied[opposite], (a, xp.conj(b)), tuple(weights))
+    if not (xp.is_eager() and occupied.all()):
+        a, b = _cancelling(xp, product, there + no_there)
+        weights = choose(~occupied[opposite], (a, xp.conj(b)), tuple(weights))
 
     # DC and Nyquist are their own mirrors, so the jamming there is an ellipse.
     cos, sin = minor_axis(xp, Matrix2.unpack(jam[..., :2, :2]).shifted(no / 2))

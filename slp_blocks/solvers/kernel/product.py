@@ -28,16 +28,21 @@ def allocate(shape: Array) -> Array:
 
 
 @helper
+def _room(dx: Array, dy: Array) -> Array:
+    """Above 0 for a distance within the tolerance. NaN stays NaN."""
+    return multiply_subtract(dx, dx, multiply_subtract(dy, dy, SYMBOL_TOLERANCE**2))
+
+
+@helper
 def _check(tile: Array, users: int, points: Array) -> None:
     """``MISS`` becomes 0 where all symbols lie on points, or where there are no ``points``."""
     missed = zeros()
     for k in range(users if len(points) else 0):
         re, im = magnitude(get(tile, SYMBOLS, k)), magnitude(get(tile, SYMBOLS, users + k))
-        room = zeros()  # It stays 0 for a NaN too.
-        for p in range(len(points)):
-            dx, dy = re - item(points, p, 0), im - item(points, p, 1)
-            left = multiply_subtract(dx, dx, multiply_subtract(dy, dy, SYMBOL_TOLERANCE**2))
-            room = larger(left, room)
+        # The last point is the idle 0. With it and the first, QPSK needs no loop.
+        room = larger(_room(re, im), _room(re - item(points, 0, 0), im - item(points, 0, 1)))
+        for p in range(1, len(points) - 1):
+            room = larger(room, _room(re - item(points, p, 0), im - item(points, p, 1)))
         missed = choose(room, missed, zeros() + 1.0)
     put(tile, MISS, 0, missed)
 
