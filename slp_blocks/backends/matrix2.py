@@ -102,3 +102,29 @@ class Matrix2(NamedTuple):
 
     def inverse(self) -> "Matrix2":
         return self.adjugate().scaled(1 / self.determinant())
+
+
+class Matrix1(NamedTuple):
+    """A variance with the methods of a covariance, so that one formula serves for both."""
+
+    xx: Array
+
+    def plus(self, other: "Matrix1") -> "Matrix1":
+        return Matrix1(self.xx + other.xx)
+
+    def scaled(self, factor: Array) -> "Matrix1":
+        return Matrix1(self.xx * factor)
+
+    def trace(self) -> Array:
+        return self.xx
+
+    determinant = trace
+
+    def apply(self, x: Array) -> tuple[Array]:
+        return (self.xx * x,)
+
+    def along(self, x: Array) -> Array:
+        return self.xx * x * x
+
+    def inverse(self) -> "Matrix1":
+        return Matrix1(1 / self.xx)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy import (
     abs,
     argmax,
+    argsort,
     complex64,
     complex128,
     conj,
@@ -54,7 +55,7 @@ from .lean import (
 )
 
 __all__ = [
-    "abs", "all", "any", "arange", "argmax", "asarray", "astype", "atan2", "bool", "broadcast_to",
+    "abs", "all", "any", "arange", "argmax", "argsort", "asarray", "astype", "atan2", "bool", "broadcast_to",
     "call", "call_whole", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos",
     "cumulative_sum", "eigh", "erfc", "exp", "fft", "float32", "float64", "floor", "histogram",
     "host_available", "imag", "int8", "int64", "is_complex", "is_eager", "isfinite", "log",

@@ -32,7 +32,7 @@ mean, sum, argmax = tf.reduce_mean, tf.reduce_sum, tf.argmax
 broadcast_to, concat, reshape = tf.broadcast_to, tf.concat, tf.reshape
 matrix_transpose, permute_dims = tf.linalg.matrix_transpose, tf.transpose
 ones_like, zeros_like, stop_gradient = tf.ones_like, tf.zeros_like, tf.stop_gradient
-fft, floor, sort = tf.signal.fft, tf.floor, tf.sort
+fft, floor, sort, argsort = tf.signal.fft, tf.floor, tf.sort, tf.argsort
 astype, complex, is_eager = tf.cast, tf.complex, tf.executing_eagerly
 
 _TRACED_TOO_EARLY = (

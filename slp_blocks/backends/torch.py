@@ -95,6 +95,10 @@ def sort(x: Any, axis: int) -> Any:
     return torch.sort(x, axis).values
 
 
+def argsort(x: Any, axis: int) -> Any:
+    return torch.argsort(x, axis)
+
+
 def histogram(bins: Any, size: int) -> Any:
     empty = torch.zeros((bins.shape[0], size), dtype=float32, device=bins.device)
     return empty.scatter_add(1, bins, ones_like(bins, dtype=float32))

@@ -30,6 +30,15 @@ class Design(NamedTuple):
         return self.criterion.arguments + self.extra
 
     @property
+    def level_follows_noise(self) -> bool:
+        """Whether each user's amplitude is proportional to the noise's standard deviation.
+
+        A vector that is scaled by itself gives all users one margin, and only their guards follow.
+        """
+        has_one_margin = self.criterion.power_rule is PowerRule.PER_VECTOR and not self.confidence
+        return self.criterion.weighs_noise and not has_one_margin
+
+    @property
     def defaults(self) -> dict[str, Any]:
         """Those of a plug-in's arguments."""
         given = keyword_parameters(self.function) if self.function else []

@@ -40,8 +40,3 @@ class Criterion(NamedTuple):
     interferes: bool  #: whether it is regularised, and so lets users disturb each other
     weighs_noise: bool  #: whether a noisier user gets a stronger signal
     power_rule: PowerRule
-
-    @property
-    def level_follows_noise(self) -> bool:
-        """Whether each user's amplitude is proportional to the noise's standard deviation."""
-        return self.weighs_noise and self.power_rule is not PowerRule.PER_VECTOR

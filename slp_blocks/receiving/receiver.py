@@ -6,11 +6,10 @@ from ..backends import Array, namespace
 from ..catalog.registry import refuse_whitening
 from ..checks.arguments import common_shape, complex_array, real_array, real_dtype, require_finite
 from ..checks.errors import choose
-from ..interference.noise import MIN_NO_EFF, UNHEARD_NO_EFF
-from ..modulation.constellations import shown
-from .blind.gradient_free import GradientFree
-from .blind.learner import Learner
-from .blind.report import apply_matrix, checked_pair, own_noise
+from ..modulation.constellations import geometry, shown
+from .blind.learner import BlockLearner
+from .blind.model import Model
+from .blind.report import checked_design, equalized, observe, reported
 from .blind.search import SHORTEST
 from .blind.users import Users
 
@@ -22,16 +21,11 @@ class Receiver:
 
     def __init__(self, design: str, constellation: Any, output: str = "symbol") -> None:
         self._users, self.output = Users(constellation), choose("output", output, OUTPUTS)
-        self._learners: list[tuple[Learner, GradientFree]] = []
-        for points in self._users.distinct:
-            found, _ = checked_pair(design, points, any_points=True)
-            learner = Learner(found, points)
-            if self.output == "bit":
-                sizes = [1] * 7 + [len(learner.components.x)] * 3
-                self._learners.append((learner, GradientFree(learner.model, sizes, False)))
-            else:
-                self._learners.append((learner, GradientFree(learner.circular, [1, 1], False)))
-        self.design, self._noise_model = found.name, found.noise_model
+        self._learners = [
+            BlockLearner(Model(checked_design(design, points), geometry(points)))
+            for points in self._users.distinct
+        ]
+        self.design = self._learners[0].model.design.name
         self.constellation: Any = self._users.each if self._users.listed else self._users.each[0]
 
     def __repr__(self) -> str:
@@ -54,37 +48,34 @@ class Receiver:
         arrays = [("y", y, 1)] + ([("no", no, 0)] if len(no.shape) > 0 else [])
         users = common_shape(xp, arrays + ([] if jam is None else [("jam", jam, 2)]))
         self._users.check(users)
-        length, dtype = xp.shape(y)[-1], real_dtype(xp, y)
-        noise, valid = own_noise(xp, no, jam, users)
-        finite = require_finite(xp, "y", y)
-        y = xp.reshape(xp.broadcast_to(y, (*users, length)), (-1, length))
-        if not xp.is_eager():
-            finite = xp.reshape(xp.broadcast_to(finite, (*users, length)), (-1, length))
-            valid = valid & xp.all(finite, axis=1, keepdims=True) & (length >= SHORTEST)
-            y = xp.where(valid, y, 0)
+        length, finite = xp.shape(y)[-1], require_finite(xp, "y", y)
 
-        whitener = self._noise_model(noise).whitener
-        z = y if whitener is None else apply_matrix(xp, whitener, y)
-        after = noise.total if whitener is None else whitener.transform(noise.total)
-        inputs = [z, *after.scaled(noise.audible), *noise.total]
-        groups = list(zip(*[self._users.split(xp, values) for values in inputs], strict=True))
-        learned = [self._learners[i][1](xp, group) for i, group in enumerate(groups)]
+        def by_user(values: Array) -> Array:
+            return xp.reshape(xp.broadcast_to(values, (*users, length)), (-1, 1, length))
+
+        model, y = self._learners[0].model, by_user(y)
+        report = reported(
+            xp, model.design, model.geometry, no, jam, users, lambda v: xp.reshape(v, (-1, 1, 1))
+        )
+        # Samples that are all 0 cannot come from a link, and say nothing.
+        used = report.valid & xp.any(y != 0, axis=2, keepdims=True)
+        if not xp.is_eager():
+            used = used & xp.all(by_user(finite), axis=2, keepdims=True) & (length >= SHORTEST)
+            y = xp.where(used, y, 0)
+        parts = xp.real(y), xp.imag(y)
+        seen, scale = observe(xp, parts, used, report)
+        groups = zip(self._learners, self._users.split(xp, seen), strict=True)
 
         if self.output == "bit":
-            # Samples that are all 0 cannot come from a link, and say nothing.
-            heard = self._users.split(xp, valid & xp.any(z != 0, axis=1, keepdims=True))
-            llrs = []
-            for i, (learner, _) in enumerate(self._learners):
-                llr = xp.where(heard[i][..., None], learner.llr(xp, groups[i][0], learned[i]), 0.0)
-                llrs.append(xp.reshape(xp.astype(llr, dtype), (-1, length * llr.shape[2])))
+            llrs = [xp.astype(learner.llr(xp, own), real_dtype(xp, y)) for learner, own in groups]
+            llrs = [xp.reshape(llr, (-1, length * llr.shape[3])) for llr in llrs]
             if self._users.listed:
                 rows = self._users.apart(xp, llrs)
                 return [xp.reshape(row, (*users[:-1], xp.shape(row)[1])) for row in rows]
             return xp.reshape(llrs[0], (*users, xp.shape(llrs[0])[1]))
-        gain, variance = [self._users.join(xp, parts) for parts in zip(*learned, strict=True)]
-        no_eff = xp.clip(variance / gain**2, MIN_NO_EFF, UNHEARD_NO_EFF)
-        no_eff = xp.astype(xp.where(valid, no_eff, UNHEARD_NO_EFF), dtype)
-        s_hat = z * xp.astype(xp.astype(1 / gain, dtype), z.dtype)
+        learned = zip(*[learner.circular(xp, own) for learner, own in groups], strict=True)
+        gain, variance = [self._users.join(xp, parts) for parts in learned]
+        s_hat, no_eff = equalized(xp, parts, report, used, scale, gain, variance)
         return xp.reshape(s_hat, (*users, length)), xp.reshape(no_eff, (*users, 1))
 
 

@@ -9,10 +9,8 @@ import math
 import numpy as np
 
 from ...backends import Array, Namespace
-from ...modulation.geometry import Geometry
-from ...receiving.blind.likelihood import TINY, Vector
-from .mixture import softmax
-from .smoothing import smooth
+from ...receiving.blind.components import Vector
+from ...receiving.blind.mixture import TINY, softmax
 
 #: The search covers this logarithm to either side: a factor of 3, from one level to the next.
 REACH = 1.1
@@ -20,25 +18,19 @@ REACH = 1.1
 NEIGHBOURS = 4
 
 
-def envelope(
-    xp: Namespace, geometry: Geometry, z: Vector, variance: Array, is_data: Array
+def on_lattice(
+    xp: Namespace, levels: int, z: Vector, rough: Array, variance: Array, used: Array
 ) -> Array:
-    """The logarithm [U, 1, N] of the root mean square that each subcarrier has in the long run."""
-    mask = xp.concat([is_data] * geometry.axes, axis=1)
-    u, count = xp.abs(xp.concat(z[: geometry.axes], axis=1)) * mask, _sum(xp, mask)
+    """The signal's root mean square [U, 1, N] on each axis, from a ``rough`` one."""
+    mask, outer = xp.concat([used] * len(z), axis=1), 2 * levels - 1
+    u, count = xp.abs(xp.concat(z, axis=1)) * mask, _sum(xp, mask)
     squares = _sum(xp, u * u)
-    # Gaussian samples would give its measurement the variance 1 / (2 count), and a lattice less.
-    measured = xp.log(squares / (count + TINY) + 1e-12) / 2
-    level = smooth(xp, measured, 2 * count, deviation=1.0, limit=None)
-    outer = int(geometry.levels.max())
-    if outer == 1:
-        return level
 
     # One step moves the outermost level by a quarter of the lattice's spacing.
     step, energy = 1 / (2 * outer), outer * (outer + 2) / 3
     steps = np.arange(-round(REACH / step), round(REACH / step) + 1, dtype=np.float32)
     offsets = xp.asarray(step * steps[:, None, None, None], u)
-    unit = xp.exp(level + offsets) / math.sqrt(energy)  # [steps, U, 1, N]: half the spacing
+    unit = rough * xp.exp(offsets) / math.sqrt(energy)  # [steps, U, 1, N]: half the spacing
     # At each step, the least-squares gain for the nearest levels, and the noise that it leaves.
     nearest = (2 * xp.clip(xp.floor(u * (0.5 / unit)), None, outer // 2) + 1) * mask
     errors, weight = u - unit * nearest, _sum(xp, nearest * nearest) + TINY
@@ -53,11 +45,12 @@ def envelope(
     # The samples lie on that lattice, at the price of fitting its gain, or else look Gaussian.
     lattice = -count * math.log(outer + 1) - freedom / 2 * xp.log(2 * math.pi * math.e * noise)
     lattice = lattice - xp.log(step * unit * xp.sqrt(weight)) - 1
-    power = energy * unit**2
+    power = energy * unit**2 + reported
     gaussian = -(count * xp.log(2 * math.pi * power) + squares / power) / 2
     shares, own = softmax(xp, xp.stack([lattice, gaussian], axis=0))
     own = softmax(xp, xp.where(count > 0, own, 0.0))[0]
-    return level + xp.sum(_with_neighbours(xp, own, steps) * (offsets + shares[0] * shift), axis=0)
+    posterior = _with_neighbours(xp, own, steps)
+    return rough * xp.exp(xp.sum(posterior * (offsets + shares[0] * shift), axis=0))
 
 
 def _sum(xp: Namespace, values: Array) -> Array:

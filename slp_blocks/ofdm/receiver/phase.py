@@ -5,11 +5,40 @@ import math
 import numpy as np
 
 from ...backends import Array, Namespace
-from ...receiving.blind.likelihood import TINY
-from .model import Observation, rotation
+from ...backends.matrix2 import Matrix2
+from ...receiving.blind.components import Vector
+from ...receiving.blind.mixture import TINY, dot
+from ...receiving.blind.model import Model, Parameters
+from ...receiving.blind.report import Observation, total
 
-#: The log of the prior odds against any turn, 3,000 to 1: one that noise suggests loses the grid.
-AGAINST = 8.0
+#: The log of the prior odds against a turn: a million to 1, as a false one loses the whole grid.
+AGAINST = 14.0
+
+
+def rotation(xp: Namespace, angle: Array) -> Matrix2:
+    cos, sin = xp.cos(angle), xp.sin(angle)
+    return Matrix2(cos, -sin, sin, cos)
+
+
+def pilot_scores(
+    xp: Namespace, model: Model, seen: Observation, found: Parameters, z: Vector, turning: Vector
+) -> tuple[Array, Array]:
+    """The score and the information of the phase. Pilots may have a level of their own."""
+    assert seen.pilots is not None
+    axes, precision = 1 if model.design.real_only else 2, 1 / found.noise.xx
+    pilots = [found.gain * part for part in seen.pilots[:axes]]
+    energy = dot(pilots, pilots)
+    level = total(xp, precision * dot(z[:axes], pilots)) / (total(xp, precision * energy) + TINY)
+    errors = [a - xp.clip(level, 0.0, None) * b for a, b in zip(z, pilots, strict=False)]
+
+    # Pilots meet other interference than data do, and may be jammed on their own. So those of each
+    # OFDM symbol have the likeliest variance of their own, though none below that of the data.
+    is_pilot = xp.astype(energy > 0, energy.dtype)
+    precision = precision * is_pilot
+    squares = xp.sum(precision * dot(errors, errors), axis=2, keepdims=True)
+    count = axes * xp.sum(is_pilot, axis=2, keepdims=True)
+    precision, turning = precision / xp.clip(squares / (count + TINY), 1.0, None), turning[:axes]
+    return -precision * dot(turning, errors), precision * dot(turning, turning)
 
 
 def _peak(xp: Namespace, power: Array) -> Array:
@@ -26,10 +55,12 @@ def _peak(xp: Namespace, power: Array) -> Array:
     return xp.take_along_axis(pulsation, xp.argmax(height, 1)[:, None], axis=1)[..., None]
 
 
-def first_phase(xp: Namespace, seen: Observation, rows: np.ndarray, axes: int) -> Array:
-    """[U, S, N], from the pilots of the OFDM symbols ``rows``, which control so many ``axes``."""
+def first_phase(
+    xp: Namespace, model: Model, seen: Observation, rows: np.ndarray
+) -> tuple[Array, Array]:
+    """[U, S, N] from the pilots of the OFDM symbols ``rows``, and 1.0 [U, 1, 1] if it is not 0."""
     assert seen.pilots is not None
-    symbols, carriers = seen.y[0].shape[1:]
+    (symbols, carriers), axes = seen.y[0].shape[1:], 1 if model.design.real_only else 2
 
     def on_rows(values: Array) -> Array:
         return xp.take(values, xp.asarray(rows, values), axis=1) if values.shape[1] > 1 else values
@@ -40,9 +71,6 @@ def first_phase(xp: Namespace, seen: Observation, rows: np.ndarray, axes: int) -
     def angle_of(values: Array) -> Array:
         return xp.atan2(xp.imag(values), xp.real(values))
 
-    def total(values: Array) -> Array:
-        return xp.sum(values, axis=(-2, -1), keepdims=True)
-
     y, pilots = [(on_rows(re), on_rows(im)) for re, im in (seen.y, seen.pilots)]
     seen = seen._replace(whitener=seen.whitener and seen.whitener.map(on_rows))
     expected = seen.whitener.inverse().apply(*pilots) if seen.whitener else pilots
@@ -52,39 +80,31 @@ def first_phase(xp: Namespace, seen: Observation, rows: np.ndarray, axes: int) -
     padded = xp.concat([turned, *[xp.zeros_like(turned)] * (bins // carriers)], axis=2)[..., :bins]
     n, t = [xp.astype(xp.arange(size, y[0]), xp.float32) for size in (carriers, symbols)]
     delay = _peak(xp, xp.sum(xp.abs(xp.fft(padded)) ** 2, axis=1)) * n
+    sums = xp.sum(turned * phasor(-delay), axis=2, keepdims=True)
     bins = max(256, 4 * symbols)
     transform = np.exp(-2j * np.pi * np.outer(rows, np.arange(bins)) / bins).astype(np.complex64)
+    offset = _peak(xp, xp.abs(sums[..., 0] @ xp.asarray(transform, n)) ** 2) * t[:, None]
+    left = sums * phasor(-on_rows(offset))
+
+    # Beside the delay: a phase that grows evenly in time, or one for each OFDM symbol with pilots.
     nearest = xp.asarray(np.abs(np.arange(symbols)[:, None] - rows).argmin(axis=1), n)
+    even, each = offset + angle_of(total(xp, left)), offset + xp.take(angle_of(left), nearest, 1)
 
-    # Without and with a delay: one phase, one that grows evenly in time, and one for each symbol.
-    candidates, sizes = [(0 * delay, 0 * delay[..., :1] * t[:, None])], [0]
-    for over_frequency, size in ((0 * delay, 1), (delay, 2)):
-        sums = xp.sum(turned * phasor(-over_frequency), axis=2, keepdims=True)
-        offset = _peak(xp, xp.abs(sums[..., 0] @ xp.asarray(transform, n)) ** 2) * t[:, None]
-        left = sums * phasor(-on_rows(offset))
-        each = xp.take(angle_of(left), nearest, axis=1)
-        in_time = 0 * offset + angle_of(total(sums)), offset + angle_of(total(left)), offset + each
-        candidates += [(over_frequency, over_time) for over_time in in_time]
-        sizes += [size, size + 1, size + max(len(rows) - 1, 1)]
-    searches = [0, 0, 0, 0, 1, 1, 1]
-    over_frequency, over_time = [xp.stack(part, axis=0) for part in zip(*candidates, strict=True)]
-
-    # Each is judged after the whitener, which magnifies both a turned signal and turned jamming.
-    angle = over_frequency + xp.stack([on_rows(part) for _, part in candidates], axis=0)
-    z = seen.whitened(rotation(xp, -angle).apply(*y))[:axes]
-    energy = pilots[0] ** 2 + pilots[1] ** 2
-    match = xp.clip(total(sum([a * b for a, b in zip(z, pilots, strict=False)])), 0.0, None)
+    # They are judged after the whitener, which magnifies both a turned signal and turned jamming.
+    angles = xp.stack([0 * (delay + on_rows(even)), delay + on_rows(even), delay + on_rows(each)], 0)
+    z, pilots = seen.whitened(rotation(xp, -angles).apply(*y))[:axes], pilots[:axes]
+    energy = dot(pilots, pilots)
     is_pilot = xp.astype(energy > 0, xp.float32)
-    power = total(sum([part * part for part in z]) * is_pilot)
-    log_error = xp.log(
-        xp.clip(power - match**2 / (total(energy) + TINY), 0.0, None) + 1e-6 * power + TINY
-    )
-    size = xp.reshape(xp.asarray(np.array(sizes, np.float32), n), (-1, 1, 1, 1))
-    freedom = xp.clip(axes * total(is_pilot) - size - 1, 0.0, None)
-    # Noise gains about 1/2 from each parameter, and from a search the log of its trials.
-    trials = xp.reshape(xp.asarray(np.array(searches, np.float32), n), (-1, 1, 1, 1))
-    price = AGAINST * xp.clip(size, None, 1.0) + size / 2 + trials * xp.log(total(is_pilot) + 1)
-    evidence = freedom / 2 * (log_error[:1] - log_error) - price
-    is_best = xp.reshape(xp.arange(len(sizes), n), (-1, 1, 1, 1)) == xp.argmax(evidence, 0)
-    chosen = xp.astype(is_best, xp.float32)
-    return xp.sum(chosen * over_frequency, axis=0) + xp.sum(chosen * over_time, axis=0)
+    match = xp.clip(total(xp, dot(z, pilots)), 0.0, None) ** 2 / (total(xp, energy) + TINY)
+    power, count = total(xp, dot(z, z) * is_pilot), total(xp, is_pilot)
+    log_error = xp.log(xp.clip(power - match, 0.0, None) + 1e-6 * power + TINY)
+
+    def evidence(index: int, parameters: int) -> Array:
+        """Noise gains about 1/2 from each parameter, and from a search the log of its trials."""
+        freedom = xp.clip(axes * count - parameters - 1, 0.0, None)
+        gained = freedom / 2 * (log_error[0] - log_error[index])
+        return gained - parameters / 2 - xp.log(count + 1) - AGAINST
+
+    for_even, for_each = evidence(1, 3), evidence(2, max(len(rows), 2) + 1)
+    is_shown = xp.astype((for_even > 0) | (for_each > 0), xp.float32)
+    return is_shown * (delay + xp.where(for_even >= for_each, even, each)), is_shown

@@ -1,6 +1,5 @@
 """The receiver for an OFDM grid: each user sees its own grid, ``no`` and ``jam``, and no more."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,62 +9,36 @@ from ...backends import Array, Namespace, namespace
 from ...backends import numpy as host
 from ...backends.matrix2 import Matrix2
 from ...catalog import registry
+from ...catalog.traits import PowerRule
 from ...checks.arguments import real_dtype, require_finite
 from ...checks.errors import choose
-from ...interference.noise import MIN_NO_EFF, UNHEARD_NO_EFF, complex_variance
 from ...interference.subcarriers import mirrored
 from ...modulation.constellations import Constellation, geometry
-from ...receiving.blind.gradient_free import GradientFree
-from ...receiving.blind.report import checked_pair
+from ...modulation.constellations import constellation as find_constellation
+from ...receiving.blind.model import Model, Parameters, Pattern
+from ...receiving.blind.operation import GradientFree, in_pieces
+from ...receiving.blind.report import Observation, checked_design, equalized, observe, reported, total
 from ...receiving.blind.search import SHORTEST
 from .. import mirror
 from ..resource_grid import ResourceGrid
-from . import report
-from .fit import GridFit
-from .model import Observation, Parameters, equalize
-
-#: NumPy takes about this many elements at a time, whose arrays then stay in the processor's cache.
-CHUNK = 2**15
-#: How many arrays each entry of an ``Observation`` has.
-_WIDTHS = 2, 1, 2, 2, 4, 4, 4, 4
+from .fit import fitted
+from .likelihood import GridLikelihood
+from .observation import on_pairs, with_mirror
+from .phase import rotation
 
 
-def _flattened(xp: Namespace, seen: Observation) -> list[Array]:
-    """As the float32 arrays that an operation takes. A scalar stands for None."""
-    arrays, nothing = [], xp.sum(seen.is_data[:1, :1, :1])
-    for entry, width in zip(seen, _WIDTHS, strict=True):
-        arrays += [nothing] * width if entry is None else [entry] if width == 1 else list(entry)
-    return [xp.astype(values, xp.float32) for values in arrays]
-
-
-def _restored(arrays: list[Array]) -> Observation:
-    entries: list[Any] = []
-    for width in _WIDTHS:
-        part, arrays = arrays[:width], arrays[width:]
-        entry = part[0] if width == 1 else tuple(part) if width == 2 else Matrix2(*part)
-        entries.append(entry if len(part[0].shape) else None)
-    return Observation(*entries)
-
-
-def _in_chunks(function: Callable, xp: Namespace, arrays: list[Array]) -> list[Array]:
-    """``function(xp, arrays)``, which treats each user on its own."""
-    if xp is not host or len(arrays[0]) < 2:
-        return list(function(xp, arrays))
-    step = max(1, CHUNK // arrays[0][0].size)
-    parts = [
-        function(xp, [values[n : n + step] if values.ndim else values for values in arrays])
-        for n in range(0, len(arrays[0]), step)
-    ]
-    return [np.concatenate(part) for part in zip(*parts, strict=True)]
-
-
-def _estimate(fit: GridFit, xp: Namespace, arrays: list[Array]) -> list[Array]:
-    seen, zeros = _restored(arrays), xp.zeros_like(arrays[0])
-    # A user without data has no estimate, and 1/2 is a harmless value for every parameter.
-    has_data = xp.any(seen.is_data > 0, axis=(1, 2), keepdims=True)
-    with np.errstate(all="ignore"):
-        found = fit(xp, seen)[0]
-    return [xp.astype(xp.where(has_data, values, 0.5) + zeros, xp.float64) for values in found]
+def _estimate(
+    models: list[Model], rows: np.ndarray, in_bits: bool, xp: Namespace, seen: Observation
+) -> list[Array]:
+    found, log_likelihood = fitted(xp, models[0], seen, rows, in_bits)
+    count = total(xp, seen.used)
+    if len(models) > 1:  # A plug-in may be linear. Overshoot pays Schwarz's price for p and μ.
+        linear, rival = fitted(xp, models[1], seen, rows, in_bits)
+        is_linear = rival >= log_likelihood - xp.log(count + 1)
+        found = tuple([xp.where(is_linear, *both) for both in zip(linear, found, strict=True)])
+    # A user without data has no estimate, and gets harmless values.
+    harmless = (0.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0, 0.0, 0.0, 1.0) if in_bits else (0.0, 1.0, 1.0)
+    return [xp.where(count > 0, *both) for both in zip(found, harmless, strict=True)]
 
 
 class GridReceiver:
@@ -82,8 +55,9 @@ class GridReceiver:
         output: str = "symbol",
         mirror_pairs: bool | None = None,
     ) -> None:
-        self._design, points = checked_pair(design, constellation)
-        self._geometry, self._grid, self._occupied = geometry(points), grid, grid.occupied
+        points = find_constellation(constellation)
+        self._design = checked_design(design, points)
+        self._model, self._grid, self._occupied = Model(self._design, geometry(points)), grid, grid.occupied
         self._in_bits = choose("output", output, ("symbol", "bit")) == "bit"
         self._mirror_pairs = mirror.check_choice(self._design, mirror_pairs)
         fewest = int(grid.is_data.sum(axis=(2, 3)).min())
@@ -97,9 +71,12 @@ class GridReceiver:
         # Mirror pairs listen on a guard that lies opposite an occupied subcarrier.
         heard = self._occupied, self._occupied | mirrored(host, self._occupied)
         self._heard = [None if mask.all() else mask for mask in heard]
-        self._fit = GridFit(self._design.criterion, self._design.real_only, self._geometry, rows)
-        estimate = partial(_in_chunks, partial(_estimate, self._fit))
-        self._estimate = GradientFree(estimate, len(Parameters._fields))
+        models, traits = [self._model], self._design.criterion
+        if traits.power_rule is PowerRule.UNKNOWN:
+            linear = traits._replace(linear=True, overshoots=False, power_rule=PowerRule.PER_USER)
+            models.append(Model(self._design._replace(criterion=linear), geometry(points)))
+        estimate = partial(_estimate, models, rows, self._in_bits)
+        self._estimate = GradientFree(estimate, [None] * (10 if self._in_bits else 3), on_host=True)
 
     def __call__(
         self, y: Array, no: Array, jam: Array = None, active: Array = None, pilots: Array = None
@@ -112,40 +89,36 @@ class GridReceiver:
         """
         registry.refuse_whitening(self._design.name)
         xp, shape, dtype = namespace(y), tuple(y.shape[1:]), real_dtype(namespace(y), y)
-        seen = self._observe(xp, y, no, jam, active, pilots)
-        arrays = _flattened(xp, seen)
-        estimates = self._estimate(xp, arrays)
-        estimates = [*estimates[:-3], *[values[:, :1, :1] for values in estimates[-3:]]]
+        y, report, used, pilots = self._observe(xp, y, no, jam, active, pilots)
+        unit = xp.where(report.level > 0, report.level, 1.0) if self._design.level_follows_noise else 1.0
+        seen, scale = observe(xp, y, used, report, unit)
+        if report.cross is not None:
+            cross = report.cross.scaled(scale * mirrored(xp, scale))
+            seen = seen._replace(cross=cross.map(lambda v: xp.astype(xp.stop_gradient(v), xp.float32)))
+        phase, *found = self._estimate(xp, seen._replace(pilots=pilots))
         if self._in_bits:
-            (llr,) = _in_chunks(
-                self._llr, xp, [xp.astype(v, xp.float32) for v in estimates] + arrays
-            )
+            (llr,) = in_pieces(xp, self._llr, seen, phase, tuple(found))
             return xp.reshape(xp.astype(llr, dtype), (-1, *shape[:-1], shape[-1] * llr.shape[-1]))
+        if pilots is not None:
+            y = rotation(xp, -xp.astype(phase, dtype)).apply(*y)
+        return tuple([xp.reshape(v, (-1, *shape)) for v in equalized(xp, y, report, used, scale, *found)])
 
-        found = Parameters(*[xp.astype(values, dtype) for values in estimates])
-        if (
-            seen.shape is not None
-        ):  # A circular demapper takes the mean gain, and the rest for noise.
-            rest = found.gain * found.stretch * seen.shape.trace() / 2
-            noise = found.noise + rest * rest / 2
-            found = found._replace(gain=found.gain - rest, noise=noise, across=noise)
-        equalized = equalize(xp, seen._replace(ellipse=None), found)
-        no_eff = complex_variance(equalized.noise, self._geometry.real)
-        s_hat = xp.complex(*[part * seen.is_data for part in equalized.w])
-        no_eff = xp.where(
-            seen.is_data > 0, xp.clip(no_eff, MIN_NO_EFF, UNHEARD_NO_EFF), UNHEARD_NO_EFF
-        )
-        return xp.reshape(s_hat, (-1, *shape)), xp.reshape(no_eff, (-1, *shape))
-
-    def _llr(self, xp: Namespace, arrays: list[Array]) -> list[Array]:
-        count = len(Parameters._fields)
-        found, seen = Parameters(*arrays[:count]), _restored(arrays[count:])
-        llr = self._fit.likelihood.llr(xp, equalize(xp, seen, found), found) * seen.is_data
-        return [xp.permute_dims(llr, (1, 2, 3, 0))]
+    def _llr(self, xp: Namespace, seen: Observation, phase: Array, found: tuple) -> list[Array]:
+        (trust, gain, share, overshoot, stretch, *noise), back = found, rotation(xp, -phase)
+        fitted = Parameters(gain, Matrix2(*noise), share[:, :1, :1], overshoot[:, :1, :1])
+        if seen.cross is not None:
+            cross = seen.cross.scaled(trust)
+            if seen.whitener is None:
+                cross = back.times(cross).times(back.map(lambda v: mirrored(xp, v)).transpose())
+            seen = seen._replace(cross=cross)
+        elif seen.shape is not None and self._model.pattern is not Pattern.NONE:
+            fitted = fitted._replace(stretch=stretch)
+        z = seen.whitened(back.apply(*seen.y))
+        return [GridLikelihood(xp, self._model, seen, fitted, z).llr() * seen.used[..., None]]
 
     def _observe(
         self, xp: Namespace, y: Array, no: Array, jam: Array, active: Array, pilots: Array
-    ) -> Observation:
+    ) -> tuple:
         design, occupied, sizes = self._design, self._occupied, xp.shape(y)
 
         def by_user(values: Array) -> Array:
@@ -164,32 +137,32 @@ class GridReceiver:
         finite, y = by_user(require_finite(xp, "y", y)), by_user(y)
         y = y if xp.is_eager() else xp.where(finite, y, xp.zeros_like(y))
 
+        model, heard = self._model, xp.any(y != 0, axis=(1, 2), keepdims=True)
         if paired:
-            reported = report.on_pairs(xp, y, no, jam, design, occupied, by_user)
+            parts, report = on_pairs(xp, y, no, jam, design, occupied, by_user)
         else:
-            reported = report.on_elements(xp, y, no, jam, design, self._geometry, by_user)
-        # LLRs need the ellipse, unless the symbols lie along one of its axes. Symbols need it only
-        # where the gain is stretched, which a jammer that is improper in time does not cause.
+            own = None if jam is None else jam[..., :2, :2]
+            shape = xp.shape(no if own is None else no + own[..., 0, 0])
+            report = reported(xp, design, model.geometry, no, own, shape, by_user)
+            parts = xp.real(y), xp.imag(y)
+        # LLRs need the ellipse, unless the symbols lie along one of its axes or it is whitened.
+        # Symbols need it only for a stretched gain, which a jammer that is improper in time lacks.
         size = 0 if jam is None or design.real_only else jam.shape[-1]
-        uses_ellipse = size > 0 if self._in_bits else size == 2 and reported.shape is not None
-        if uses_ellipse and size == 4 and self._mirror_pairs is None:
-            reported = report.with_mirror(xp, reported, no, jam, occupied, by_user)
+        is_stretched = model.pattern is Pattern.MATCHED
+        if self._in_bits and size == 4 and self._mirror_pairs is None:
+            report = with_mirror(xp, report, no, jam, occupied, by_user)
+        elif not (size and (is_stretched or not model.whitens) if self._in_bits else size == 2 and is_stretched):
+            report = report._replace(shape=None)
 
         # A user that hears nothing has no data, nor has one with a bad value in compiled code.
-        used = xp.any(y != 0, axis=(1, 2), keepdims=True)
-        for good in () if xp.is_eager() else (finite, reported.valid):
-            used = used & xp.all(good, axis=(1, 2), keepdims=True)
-        used = used if active is None else used & by_user(active)
-        is_data = used & by_user(xp.asarray(self._grid.is_data[None], y))
-        follows_noise = design.criterion.level_follows_noise
-        seen = report.observe(xp, reported, is_data, follows_noise, self._geometry.real)
-        if not uses_ellipse:
-            seen = seen._replace(ellipse=None, shape=None)
+        for good in () if xp.is_eager() else (finite, report.valid):
+            heard = heard & xp.all(good, axis=(1, 2), keepdims=True)
+        heard = heard if active is None else heard & by_user(active)
+        used = heard & by_user(xp.asarray(self._grid.is_data[None], y))
         if paired or not self._has_pilots:  # The phase of a pair is that of neither subcarrier.
-            return seen
+            return parts, report, used, None
         pilots = xp.astype(xp.asarray(self._grid.pilots if pilots is None else pilots, y), y.dtype)
-        used = used & by_user(require_finite(xp, "pilots", pilots)[None])
-        pilots = xp.where(used, by_user(pilots[None]), xp.zeros_like(y))
-        return seen._replace(
-            pilots=(xp.real(pilots), xp.imag(pilots) * float(not design.real_only))
-        )
+        heard = heard & by_user(require_finite(xp, "pilots", pilots)[None])
+        pilots = xp.where(heard, by_user(pilots[None]), xp.zeros_like(y))
+        pilots = xp.real(pilots), xp.imag(pilots) * float(not design.real_only)
+        return parts, report, used, tuple([xp.astype(part, xp.float32) for part in pilots])

@@ -1,7 +1,10 @@
-"""Local averages along one axis of the resource grid, over a width that the samples choose."""
+"""Local averages over a resource grid, with a width that the samples choose."""
+
+import numpy as np
 
 from ...backends import Array, Namespace
-from .mixture import softmax
+from ...backends.matrix2 import Matrix2
+from ...receiving.blind.mixture import TINY, softmax
 
 #: The log of the prior odds that there is nothing to estimate: 20 to 1.
 ABSENT = 3.0
@@ -10,11 +13,45 @@ ABSENT = 3.0
 LIMIT = 3.5
 
 
-def smooth(
+def over_time(
+    xp: Namespace, weighted: Array, information: Array, deviation: float, price: Array
+) -> Array:
+    """[U, S, 1], from measurements [U, S, N] that come times their ``information``."""
+    sums, weight = [xp.sum(values, axis=2)[:, None] for values in (weighted, information)]
+    return xp.matrix_transpose(over_frequency(xp, sums / (weight + TINY), weight, deviation, price))
+
+
+def surface(
+    xp: Namespace, weighted: Array, information: Array, deviation: float, price: Array
+) -> Array:
+    """[U, S, N] from the same: a constant, a slope and a bend in time, each smooth in frequency.
+
+    They follow a channel through a third of a Doppler cycle.
+    """
+    time = np.linspace(-1, 1, weighted.shape[1], dtype=np.float32)
+    powers = xp.asarray(time ** np.arange(5, dtype=np.float32)[:, None], weighted)
+    moments, sums = powers @ information, powers[:3] @ weighted
+    m0, m1, m2, m3, m4 = [moments[:, n : n + 1] for n in range(5)]
+    r0, r1, r2 = [sums[:, n : n + 1] for n in range(3)]
+
+    # Each subcarrier's least squares, with the constant eliminated. The ridge covers rounding.
+    share, ridge = 1 / (m0 + TINY), 1e-5 * m0 + TINY
+    xy = m3 - m1 * m2 * share
+    gram = Matrix2(m2 - m1 * m1 * share, xy, xy, m4 - m2 * m2 * share).scaled(1 / ridge)
+    inverse = gram.shifted(1.0).inverse()
+    terms = inverse.apply((r1 - m1 * r0 * share) / ridge, (r2 - m2 * r0 * share) / ridge)
+    weights = ridge / xp.concat([inverse.xx, inverse.yy], axis=1) - ridge
+    terms = over_frequency(xp, xp.concat(terms, axis=1), xp.clip(weights, 0.0, None), deviation, price)
+    constant = (r0 - m1 * terms[:, :1] - m2 * terms[:, 1:]) * share
+    constant = over_frequency(xp, constant, m0, deviation, price)
+    return constant + xp.matrix_transpose(powers[1:3]) @ terms
+
+
+def over_frequency(
     xp: Namespace,
     values: Array,
     information: Array,
-    deviation: Array,
+    deviation: float,
     misfit: Array = 0.0,
     limit: float | None = LIMIT,
 ) -> Array:

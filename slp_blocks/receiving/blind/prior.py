@@ -7,7 +7,7 @@ import numpy as np
 
 from ...backends import Array
 from ...catalog.traits import Criterion, PowerRule
-from .likelihood import TINY
+from .mixture import TINY
 
 #: The pairs of p and μ, with μ in units of the outer level. A user whose symbols cost nothing has
 #: p = 1/2, as its sample lies on the right side by chance. μ covers 40 dB of path loss.

@@ -1,57 +1,150 @@
-"""What a user knows before it hears a symbol: its design, and the noise that it reported."""
+"""From a user's samples and the noise that it reported to what the model takes as known."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
+from ...catalog import noise_models
 from ...catalog.designs import Design
 from ...catalog.registry import find, refuse_whitening
 from ...checks.arguments import require_noise
 from ...checks.covariance import checked_covariance
-from ...interference.noise import Noise
+from ...interference.noise import MIN_NO_EFF, UNHEARD_NO_EFF, Noise
 from ...modulation.constellations import Constellation, geometry
-from ...modulation.constellations import constellation as find_constellation
+from ...modulation.geometry import Geometry
+from .components import Vector
+from .mixture import TINY
 
 
-def checked_pair(
-    design: str, constellation: str | Constellation, any_points: bool = False
-) -> tuple[Design, Constellation]:
-    found, points = find(design), find_constellation(constellation)
-    if found.real_only and not geometry(points).real:
+class Observation(NamedTuple):
+    """What U users know, who are each alone. Arrays are [U, S or 1, N or 1], or None if absent."""
+
+    y: Vector
+    used: Array  #: 1.0 on the elements that carry data, else 0.0
+    noise: Matrix2  #: as reported, after the whitener
+    shape: Matrix2 | None = None  #: Ĝ: the same before the whitener, scaled to the trace 2
+    whitener: Matrix2 | None = None
+    cross: Matrix2 | None = None  #: the covariance of the noise with that of the mirror element
+    pilots: Vector | None = None  #: 0 where there is none
+
+    def whitened(self, y: Vector) -> Vector:
+        return y if self.whitener is None else self.whitener.apply(*y)
+
+
+def mapped(function: Callable[..., Array], *given: Any) -> Any:
+    """``function`` of each array in nested tuples of one structure. None stays None."""
+    if not isinstance(given[0], tuple):
+        return None if given[0] is None else function(*given)
+    parts = [mapped(function, *entries) for entries in zip(*given, strict=True)]
+    return tuple(parts) if type(given[0]) is tuple else type(given[0])(*parts)
+
+
+def checked_design(name: str, points: Constellation) -> Design:
+    design = find(name)
+    if design.real_only and not geometry(points).real:
         raise ValueError(
-            f"constellation = {points.name!r} does not suit {found.name}, which needs a real one. "
+            f"constellation = {points.name!r} does not suit {design.name}, which needs a real one. "
             "Use bpsk, 4pam, 8pam or 16pam."
         )
-    if not (any_points or geometry(points).named):
-        raise ValueError(
-            f"constellation = {points.name!r} is a set of your own points, which this blind "
-            "receiver does not take. Give a name, or apply the precoder's rx with equalize."
-        )
-    refuse_whitening(found.name)
-    return found, points
+    refuse_whitening(design.name)
+    return design
 
 
-def own_noise(xp: Namespace, no: Array, jam: Array, shape: list) -> tuple[Noise, Array]:
-    """The noise [U, 1] of users who are each alone, and whether their reports are valid.
+class Report(NamedTuple):
+    """As in ``Observation``, but in the caller's units."""
 
-    ``no`` and ``jam`` [..., 2, 2] broadcast to ``shape``, which has U entries.
-    """
+    noise: Matrix2
+    valid: Array  #: false where compiled code, which cannot raise, has met a bad value
+    level: Array  #: the standard deviation on which a design would build the user's level
+    shape: Matrix2 | None = None
+    whitener: Matrix2 | None = None
+    cross: Matrix2 | None = None
+
+
+def reported(
+    xp: Namespace,
+    design: Design,
+    geometry: Geometry,
+    no: Array,
+    jam: Array,
+    sizes: tuple,
+    by_user: Callable[[Array], Array],
+) -> Report:
+    """``no`` and ``jam`` [..., 2, 2] broadcast to ``sizes``, from which ``by_user`` leads on."""
 
     def column(values: Array) -> Array:
-        return xp.reshape(xp.broadcast_to(values, shape), (-1, 1))
+        return xp.reshape(xp.broadcast_to(values, sizes), (-1, 1))
+
+    def placed(values: Array) -> Array:
+        return by_user(xp.reshape(values, sizes))
 
     valid, no = column(require_noise(xp, no)), column(no)
     covariance = Matrix2.diagonal(xp.zeros_like(no))
     if jam is not None:
         covariance, proper = checked_covariance(xp, "jam", jam)
-        covariance, valid = (
-            Matrix2(*[column(entry) for entry in covariance]),
-            valid & column(proper),
-        )
+        covariance, valid = covariance.map(column), valid & column(proper)
     if not xp.is_eager():
-        no = xp.where(valid, no, 1.0)
-        covariance = Matrix2(*[xp.where(valid, entry, 0.0) for entry in covariance])
-    return Noise(xp, no, covariance), valid
+        no, covariance = xp.where(valid, no, 1.0), covariance.map(lambda v: xp.where(valid, v, 0.0))
+
+    noise = Noise(xp, no, covariance)
+    (whitener, assumed), total = design.noise_model(noise), noise.total
+    variance = assumed.xx
+    if design.noise_model is noise_models.non_circular:  # PSK has a margin for each boundary.
+        forms = [a * assumed.xx + b * assumed.xy + c * assumed.yy for a, b, c in geometry.quadratic]
+        variance = (xp.mean if geometry.psk else xp.max)(xp.stack(forms, axis=0), axis=0)
+    after = total if whitener is None else whitener.transform(total)
+    return Report(
+        after.scaled(noise.audible).map(placed),
+        placed(valid),
+        placed(xp.sqrt(variance)),
+        total.scaled(2 / total.trace()).map(placed),
+        whitener and whitener.map(placed),
+    )
 
 
-def apply_matrix(xp: Namespace, matrix: Matrix2, y: Array) -> Array:
-    re, im = xp.real(y), xp.imag(y)
-    return xp.complex(*Matrix2(*[xp.astype(entry, re.dtype) for entry in matrix]).apply(re, im))
+def observe(
+    xp: Namespace, y: Vector, used: Array, report: Report, unit: Array = 1.0
+) -> tuple[Observation, Array]:
+    """In single precision, with samples of about the size 1, and the scale that makes them so.
+
+    The gain is expected to be most nearly constant in the ``unit`` of each element.
+    """
+    used, deviation = xp.astype(used, y[0].dtype), xp.sqrt(report.noise.trace())
+    sizes = xp.abs(y[0]) + xp.abs(y[1]) + xp.astype(deviation, used.dtype)
+    weight = used if isinstance(unit, float) else used * xp.astype(1 / unit, used.dtype)
+    size, count = total(xp, sizes * weight), total(xp, used + xp.zeros_like(sizes))
+    size = xp.astype(size / (count + TINY), xp.float64)
+    scale = xp.stop_gradient(1 / (unit * xp.where(size > 0, size, 1.0)))
+
+    def single(values: Array) -> Array:
+        return xp.astype(values, xp.float32)
+
+    def constant(values: Array) -> Array:
+        return single(xp.stop_gradient(values))
+
+    seen = Observation(
+        tuple([single(part * xp.astype(scale, part.dtype)) for part in y]),
+        single(used),
+        report.noise.scaled(scale * scale).shifted(MIN_NO_EFF / 2).map(constant),
+        report.shape and report.shape.map(constant),
+        report.whitener and report.whitener.map(single),
+    )
+    return seen, scale
+
+
+def equalized(
+    xp: Namespace, y: Vector, report: Report, used: Array, scale: Array, gain: Array, variance: Array
+) -> tuple[Array, Array]:
+    """``s_hat`` and ``no_eff``, for the ``gain`` and the ``variance`` on the observation's scale."""
+    dtype = y[0].dtype
+    if report.whitener is not None:
+        y = report.whitener.map(lambda entry: xp.astype(entry, dtype)).apply(*y)
+    factor = xp.astype(scale, dtype) * xp.astype(xp.where(used, 1 / gain, 0.0), dtype)
+    no_eff = xp.clip(xp.astype(2 * variance / gain**2, dtype), MIN_NO_EFF, UNHEARD_NO_EFF)
+    return xp.complex(y[0] * factor, y[1] * factor), xp.where(used, no_eff, UNHEARD_NO_EFF)
+
+
+def total(xp: Namespace, values: Array) -> Array:
+    """Over each user's elements."""
+    return xp.sum(values, axis=(-2, -1), keepdims=True)

@@ -17,7 +17,7 @@ from ...backends import numpy as host
 from ...catalog.traits import Criterion
 from ...modulation.geometry import Geometry
 from .folding import Folding, folding_of
-from .likelihood import TINY
+from .mixture import TINY
 from .prior import PRIOR, Prior, Shape
 
 #: The fewest vectors to learn from, and the number from which a smaller table will do.

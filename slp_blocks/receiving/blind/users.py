@@ -1,6 +1,7 @@
 """Users who may each have a constellation of their own."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ...backends import Array, Namespace
 from ...checks.arguments import differ
 from ...modulation.constellations import Constellation, constellation, is_list
+from .report import mapped
 
 
 class Users:
@@ -33,22 +35,24 @@ class Users:
                 "Give one for each user, or a single one for all."
             )
 
-    def split(self, xp: Namespace, values: Array) -> list[Array]:
-        """The rows [B · K, n] of each distinct constellation."""
+    def split(self, xp: Namespace, values: Any) -> list[Any]:
+        """The rows of each distinct constellation, from nested tuples of arrays [B · K, 1, n]."""
         if len(self.distinct) == 1:
             return [values]
-        size = xp.shape(values)[1]
-        values = xp.reshape(values, (-1, len(self.each), size))
-        parts = [xp.take(values, xp.asarray(rows, values), axis=1) for rows in self._rows]
-        return [xp.reshape(part, (-1, size)) for part in parts]
+
+        def chosen(array: Array, rows: np.ndarray) -> Array:
+            size = xp.shape(array)[2]
+            array = xp.reshape(array, (-1, len(self.each), size))
+            return xp.reshape(xp.take(array, xp.asarray(rows, array), axis=1), (-1, 1, size))
+
+        return [mapped(partial(chosen, rows=rows), values) for rows in self._rows]
 
     def join(self, xp: Namespace, parts: Sequence[Array]) -> Array:
-        """Undoes ``split``."""
+        """Undoes ``split``, for arrays [B · K, 1, 1]."""
         if len(parts) == 1:
             return parts[0]
         joined = xp.concat(self._by_user(xp, parts), axis=1)
-        joined = xp.take(joined, xp.asarray(self._order, joined), axis=1)
-        return xp.reshape(joined, (-1, xp.shape(joined)[2]))
+        return xp.reshape(xp.take(joined, xp.asarray(self._order, joined), axis=1), (-1, 1, 1))
 
     def apart(self, xp: Namespace, parts: Sequence[Array]) -> list[Array]:
         """Each user's rows [B, n], where n may differ between the ``parts``."""

@@ -81,7 +81,7 @@ def _warn_of_flat_curves(graph: Table, rows: list[Row]) -> None:
     axes = [plot.get(axis) for plot in graph["plot"] for axis in "xy"]
     if not swept or not _POWER_COLUMNS.isdisjoint(axes):
         return
-    follows = [row for row in rows if find(row.scenario.design).criterion.level_follows_noise]
+    follows = [row for row in rows if find(row.scenario.design).level_follows_noise]
     built_in = [row for row in follows if find(row.scenario.design).function is None]
     if labels := [row.label for row in built_in if "power" not in row.scenario.arguments]:
         warnings.warn(

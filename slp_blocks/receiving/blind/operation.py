@@ -1,0 +1,98 @@
+"""Learning as one operation without a gradient, which spares a compiler minutes of work."""
+
+import itertools
+import weakref
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from ...backends import Array, Namespace
+from ...backends import numpy as host
+from ...backends.bridge import ROUTINES, Routine, register
+from ...backends.matrix2 import Matrix2
+from .report import Observation, mapped
+
+#: NumPy takes about this many samples at a time, whose arrays then stay in the processor's cache.
+PIECE = 2**14
+#: How many arrays each entry of an ``Observation`` has.
+_WIDTHS = 2, 1, 4, 4, 4, 4, 2
+_SERIAL = itertools.count()
+
+
+def in_pieces(xp: Namespace, function: Callable[..., list[Array]], *given: Any) -> list[Array]:
+    """``function(xp, *given)`` for a few users at a time. A compiler gets all at once.
+
+    The arguments are nested tuples of arrays [..., U, S, N], and the first is an ``Observation``.
+    """
+    if not (xp is host or xp.is_eager()):
+        return function(xp, *given)
+    users, symbols, carriers = given[0].y[0].shape
+    # A framework's operations cost more to call than NumPy's.
+    step = max(1, (PIECE if xp is host else 8 * PIECE) // (symbols * carriers))
+
+    if users <= step:
+        return function(xp, *given)
+    cuts = [itemgetter(np.s_[..., start : start + step, :, :]) for start in range(0, users, step)]
+    pieces = [function(xp, *mapped(cut, given)) for cut in cuts]
+    return [xp.concat(parts, axis=0) for parts in zip(*pieces, strict=True)]
+
+
+def _no_gradient(xp: Namespace, inputs: list[Array], *_: list[Array]) -> list[Array]:
+    return []
+
+
+def _restored(arrays: Sequence[Array]) -> Observation:
+    """From an operation's inputs, among which a scalar stands for None."""
+    entries: list[Any] = []
+    for width in _WIDTHS:
+        part, arrays = arrays[:width], arrays[width:]
+        entry = part[0] if width == 1 else tuple(part) if width == 2 else Matrix2(*part)
+        entries.append(entry if len(part[0].shape) else None)
+    return Observation(*entries)
+
+
+class GradientFree:
+    """``function(xp, seen)`` gives arrays that broadcast to the samples' [U, S, N].
+
+    An entry of ``sizes`` that is not None takes the place of N. The function runs on NumPy where
+    the arrays are on the CPU anyway, but in compiled code only with ``on_host``.
+    """
+
+    def __init__(
+        self, function: Callable[..., list[Array]], sizes: Sequence[int | None], on_host: bool
+    ) -> None:
+        def shapes(xp: Namespace, shape: Sequence[Any]) -> list[tuple]:
+            return [(*shape[:2], size or shape[2]) for size in sizes]
+
+        def piece(xp: Namespace, seen: Observation) -> list[Array]:
+            results = zip(function(xp, seen), shapes(xp, xp.shape(seen.y[0])), strict=True)
+            return [xp.broadcast_to(xp.astype(v, xp.float32), shape) + 0.0 for v, shape in results]
+
+        def forward(xp: Namespace, inputs: list[Array]) -> list[Array]:
+            return in_pieces(xp, piece, _restored(inputs))
+
+        def layout(xp: Namespace, inputs: list[Array]) -> list[tuple[Any, Any]]:
+            return [(shape, xp.float32) for shape in shapes(xp, inputs[0].shape)]
+
+        self._arguments, self._host_in_graphs = (function, sizes, on_host), on_host
+        self._on_device, self._on_host = [
+            register(Routine(f"receiver #{next(_SERIAL)}", forward, _no_gradient, layout, there))
+            for there in (False, True)
+        ]
+        for routine in (self._on_device, self._on_host):
+            weakref.finalize(self, ROUTINES.pop, routine.name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, or another process, registers names of its own."""
+        return GradientFree, self._arguments
+
+    def __call__(self, xp: Namespace, seen: Observation) -> list[Array]:
+        inputs, nothing = [], xp.sum(seen.used[:1, :1, :1])
+        for entry, width in zip(seen, _WIDTHS, strict=True):
+            inputs += [nothing] * width if entry is None else [entry] if width == 1 else entry
+        wanted = self._host_in_graphs or xp.is_eager()
+        routine = self._on_host if wanted and xp.host_available(inputs[0]) else self._on_device
+        outputs = xp.call(routine, [xp.stop_gradient(values) for values in inputs])
+        return [xp.stop_gradient(values) for values in outputs]
