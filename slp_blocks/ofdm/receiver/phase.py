@@ -6,13 +6,17 @@ import numpy as np
 
 from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
+from ...interference.subcarriers import mirrored
 from ...receiving.blind.components import Vector
-from ...receiving.blind.mixture import TINY, dot
-from ...receiving.blind.model import Model, Parameters
+from ...receiving.blind.mixture import TINY, dot, scaled
+from ...receiving.blind.model import Model, Parameters, Pattern
 from ...receiving.blind.report import Observation, total
+from .smoothing import over_time, surface
 
-#: The log of the prior odds against a turn: a million to 1, as a false one loses the whole grid.
-AGAINST = 14.0
+#: The log of the prior odds against a turn, 3,000 to 1: a false one loses the whole grid.
+AGAINST = 8.0
+#: How far the phase is expected to stray from what ``first_phase`` finds, in radians.
+DEVIATION = 0.2
 
 
 def rotation(xp: Namespace, angle: Array) -> Matrix2:
@@ -20,24 +24,47 @@ def rotation(xp: Namespace, angle: Array) -> Matrix2:
     return Matrix2(cos, -sin, sin, cos)
 
 
+def turned_back(xp: Namespace, seen: Observation, phase: Array) -> Observation:
+    """Without the ``phase`` [U, S, N]. A channel turns the signal, and not the jamming."""
+    back = rotation(xp, -phase)
+    seen = seen._replace(y=back.apply(*seen.y), pilots=None)
+    if seen.whitener is not None or seen.shape is None:
+        return seen
+    there = back.map(lambda entry: mirrored(xp, entry)).transpose()
+    cross = seen.cross and back.times(seen.cross).times(there)
+    return seen._replace(noise=back.transform(seen.noise), shape=back.transform(seen.shape), cross=cross)
+
+
+def phase_step(
+    xp: Namespace, value: Array, score: Array, information: Array, price: float = 0.0
+) -> Array:
+    """The change of the phase, which an oscillator lets wander from one OFDM symbol to the next."""
+    weighted = value * information + score
+    in_time = over_time(xp, weighted, information, DEVIATION, price)
+    rest = surface(xp, weighted - in_time * information, information, DEVIATION, price)
+    return xp.clip(in_time + rest - value, -1.0, 1.0)
+
+
 def pilot_scores(
     xp: Namespace, model: Model, seen: Observation, found: Parameters, z: Vector, turning: Vector
 ) -> tuple[Array, Array]:
     """The score and the information of the phase. Pilots may have a level of their own."""
     assert seen.pilots is not None
-    axes, precision = 1 if model.design.real_only else 2, 1 / found.noise.xx
-    pilots = [found.gain * part for part in seen.pilots[:axes]]
-    energy = dot(pilots, pilots)
-    level = total(xp, precision * dot(z[:axes], pilots)) / (total(xp, precision * energy) + TINY)
-    errors = [a - xp.clip(level, 0.0, None) * b for a, b in zip(z, pilots, strict=False)]
+    # The error that a stretched gain leaves may lie all across the pilots, but the data show it.
+    noise = found.noise if model.pattern is Pattern.MATCHED else seen.noise
+    axes, precision = 1 if model.design.real_only else 2, 1 / model.variance(noise)
+    pilots, z, turning = scaled(seen.pilots[:axes], found.gain), z[:axes], turning[:axes]
+    energy, along = dot(pilots, pilots), dot(z, pilots)
+    level = xp.clip(total(xp, precision * along) / (total(xp, precision * energy) + TINY), 0.0, None)
+    errors = [a - level * b for a, b in zip(z, pilots, strict=True)]
 
-    # Pilots meet other interference than data do, and may be jammed on their own. So those of each
-    # OFDM symbol have the likeliest variance of their own, though none below that of the data.
+    # Pilots meet other interference than data do, and may be jammed on their own. So their error
+    # in size, which a turn hardly changes, gives their variance: on each OFDM symbol, or on all.
+    squares = xp.sum(precision * (along - level * energy) ** 2 / (energy + TINY), axis=2, keepdims=True)
     is_pilot = xp.astype(energy > 0, energy.dtype)
-    precision = precision * is_pilot
-    squares = xp.sum(precision * dot(errors, errors), axis=2, keepdims=True)
-    count = axes * xp.sum(is_pilot, axis=2, keepdims=True)
-    precision, turning = precision / xp.clip(squares / (count + TINY), 1.0, None), turning[:axes]
+    count = xp.sum(is_pilot, axis=2, keepdims=True) + TINY
+    own, pooled = squares / count, xp.clip(total(xp, squares) / total(xp, count), 1.0, None)
+    precision = precision * is_pilot / xp.where(own > pooled, own, pooled)
     return -precision * dot(turning, errors), precision * dot(turning, turning)
 
 
@@ -71,6 +98,10 @@ def first_phase(
     def angle_of(values: Array) -> Array:
         return xp.atan2(xp.imag(values), xp.real(values))
 
+    # Pilots arrive no louder than data do, which keeps a jammer on them from passing for them.
+    # A design that controls one axis sends all their energy on it.
+    data = scaled(seen.whitened(seen.y), math.sqrt(2 / axes))
+    loudest = xp.sqrt(total(xp, dot(data, data) * seen.used) / (total(xp, seen.used) + TINY) / model.energy)
     y, pilots = [(on_rows(re), on_rows(im)) for re, im in (seen.y, seen.pilots)]
     seen = seen._replace(whitener=seen.whitener and seen.whitener.map(on_rows))
     expected = seen.whitener.inverse().apply(*pilots) if seen.whitener else pilots
@@ -95,7 +126,9 @@ def first_phase(
     z, pilots = seen.whitened(rotation(xp, -angles).apply(*y))[:axes], pilots[:axes]
     energy = dot(pilots, pilots)
     is_pilot = xp.astype(energy > 0, xp.float32)
-    match = xp.clip(total(xp, dot(z, pilots)), 0.0, None) ** 2 / (total(xp, energy) + TINY)
+    along, energy = total(xp, dot(z, pilots)), total(xp, energy) + TINY
+    level = loudest * xp.clip(along / (energy * loudest + TINY), 0.0, 1.0)
+    match = level * (2 * along - level * energy)
     power, count = total(xp, dot(z, z) * is_pilot), total(xp, is_pilot)
     log_error = xp.log(xp.clip(power - match, 0.0, None) + 1e-6 * power + TINY)
 

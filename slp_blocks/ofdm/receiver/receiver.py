@@ -21,24 +21,9 @@ from ...receiving.blind.report import Observation, checked_design, equalized, ob
 from ...receiving.blind.search import SHORTEST
 from .. import mirror
 from ..resource_grid import ResourceGrid
-from .fit import fitted
-from .likelihood import GridLikelihood
+from .learner import GridLearner
 from .observation import on_pairs, with_mirror
 from .phase import rotation
-
-
-def _estimate(
-    models: list[Model], rows: np.ndarray, in_bits: bool, xp: Namespace, seen: Observation
-) -> list[Array]:
-    found, log_likelihood = fitted(xp, models[0], seen, rows, in_bits)
-    count = total(xp, seen.used)
-    if len(models) > 1:  # A plug-in may be linear. Overshoot pays Schwarz's price for p and μ.
-        linear, rival = fitted(xp, models[1], seen, rows, in_bits)
-        is_linear = rival >= log_likelihood - xp.log(count + 1)
-        found = tuple([xp.where(is_linear, *both) for both in zip(linear, found, strict=True)])
-    # A user without data has no estimate, and gets harmless values.
-    harmless = (0.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0, 0.0, 0.0, 1.0) if in_bits else (0.0, 1.0, 1.0)
-    return [xp.where(count > 0, *both) for both in zip(found, harmless, strict=True)]
 
 
 class GridReceiver:
@@ -71,12 +56,7 @@ class GridReceiver:
         # Mirror pairs listen on a guard that lies opposite an occupied subcarrier.
         heard = self._occupied, self._occupied | mirrored(host, self._occupied)
         self._heard = [None if mask.all() else mask for mask in heard]
-        models, traits = [self._model], self._design.criterion
-        if traits.power_rule is PowerRule.UNKNOWN:
-            linear = traits._replace(linear=True, overshoots=False, power_rule=PowerRule.PER_USER)
-            models.append(Model(self._design._replace(criterion=linear), geometry(points)))
-        estimate = partial(_estimate, models, rows, self._in_bits)
-        self._estimate = GradientFree(estimate, [None] * (10 if self._in_bits else 3), on_host=True)
+        self._learner = GridLearner(self._model, rows, self._in_bits)
 
     def __call__(
         self, y: Array, no: Array, jam: Array = None, active: Array = None, pilots: Array = None
@@ -95,26 +75,14 @@ class GridReceiver:
         if report.cross is not None:
             cross = report.cross.scaled(scale * mirrored(xp, scale))
             seen = seen._replace(cross=cross.map(lambda v: xp.astype(xp.stop_gradient(v), xp.float32)))
-        phase, *found = self._estimate(xp, seen._replace(pilots=pilots))
+        seen = seen._replace(pilots=pilots)
         if self._in_bits:
-            (llr,) = in_pieces(xp, self._llr, seen, phase, tuple(found))
+            llr = self._learner.llr(xp, seen)
             return xp.reshape(xp.astype(llr, dtype), (-1, *shape[:-1], shape[-1] * llr.shape[-1]))
+        phase, *found = self._learner.estimate(xp, seen)
         if pilots is not None:
             y = rotation(xp, -xp.astype(phase, dtype)).apply(*y)
         return tuple([xp.reshape(v, (-1, *shape)) for v in equalized(xp, y, report, used, scale, *found)])
-
-    def _llr(self, xp: Namespace, seen: Observation, phase: Array, found: tuple) -> list[Array]:
-        (trust, gain, share, overshoot, stretch, *noise), back = found, rotation(xp, -phase)
-        fitted = Parameters(gain, Matrix2(*noise), share[:, :1, :1], overshoot[:, :1, :1])
-        if seen.cross is not None:
-            cross = seen.cross.scaled(trust)
-            if seen.whitener is None:
-                cross = back.times(cross).times(back.map(lambda v: mirrored(xp, v)).transpose())
-            seen = seen._replace(cross=cross)
-        elif seen.shape is not None and self._model.pattern is not Pattern.NONE:
-            fitted = fitted._replace(stretch=stretch)
-        z = seen.whitened(back.apply(*seen.y))
-        return [GridLikelihood(xp, self._model, seen, fitted, z).llr() * seen.used[..., None]]
 
     def _observe(
         self, xp: Namespace, y: Array, no: Array, jam: Array, active: Array, pilots: Array

@@ -8,10 +8,12 @@ from abc import ABC, abstractmethod
 
 from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
+from ...catalog.noise_models import minor_axis
 from .components import Vector
 from .folding import folding_of
 from .mixture import TINY, dot
 from .model import Likelihood, Model, Parameters, Pattern, Scores
+from .operation import only_for
 from .report import Observation, mapped, total
 from .search import search
 
@@ -19,6 +21,7 @@ from .search import search
 LOAD = 0.5
 #: An overshoot of under a tenth of the gain is no more than an error of the gain.
 LEAST_OVERSHOOT = 0.1
+WEAK, LACK = 10.0, 0.2
 
 #: Parameters, and the log-likelihood [U, 1, 1] of those that they were improved from.
 Fitted = tuple[Parameters, Array]
@@ -131,6 +134,7 @@ class Fit(ABC):
         change = self.step("gain", xp.log(old.gain), *scores["gain"])
         change = xp.clip(change, -0.75, 3.0)  # A negative gain would swap the labels.
         new = old._replace(gain=old.gain * (1 + change))
+        grown = total(xp, (1 + change) * self.seen.used) / (total(xp, self.seen.used + 0 * change) + TINY)
         if "stretch" in scores:
             score, information = scores["stretch"]
             score = score - change * scores["gain and stretch"][0]
@@ -138,7 +142,7 @@ class Fit(ABC):
             new = new._replace(stretch=xp.clip(old.stretch + change, 0.0, 1.0))
         if "overshoot" in scores:
             score, information = [total(xp, part) for part in scores["overshoot"]]
-            overshoot = old.overshoot + score / (information + 1 / old.overshoot**2)
+            overshoot = old.overshoot * xp.sqrt(1 + 2 * score / (information + 1)) / grown
             passed, edges = [total(xp, part) for part in scores["share"]]
             new = new._replace(
                 overshoot=xp.clip(overshoot, LEAST_OVERSHOOT, None),
@@ -146,11 +150,26 @@ class Fit(ABC):
             )
         return new
 
-    def as_circular(self, found: Parameters) -> tuple[Array, Array]:
-        """The gain and the variance on each axis for a demapper that takes A for a I."""
-        variance = self.model.variance(found.noise)
-        if found.stretch is None or self.model.pattern is not Pattern.MATCHED:
-            return found.gain, variance
-        assert self.seen.shape is not None
-        rest = found.gain * found.stretch * self.seen.shape.gap(self.xp) / 2
-        return found.gain, variance + rest * rest * self.model.energy / 2
+    def for_symbols(self, circular: Parameters) -> list[Array]:
+        """The gain and the variance on each axis, for a demapper that takes A for a I.
+
+        The ``circular`` fit gives them, unless the loud axis is too weak for that fit's gain.
+        """
+        xp, model, seen = self.xp, self.model, self.seen
+        found = [circular.gain, model.variance(circular.noise)]
+        if model.pattern is not Pattern.MATCHED or seen.shape is None:
+            return found
+        cos, sin = minor_axis(xp, seen.shape)
+        weight = seen.used / seen.noise.xx
+        count = total(xp, seen.used + 0 * self.z[0]) + TINY
+        loud = total(xp, weight * (cos * self.z[1] - sin * self.z[0]) ** 2) / count - 1
+        expected = total(xp, weight * circular.gain**2 + 0 * self.z[0]) / count * model.energy / 2
+        needed = (loud < WEAK) & (xp.sqrt(expected) - xp.sqrt(xp.clip(loud, 0.0, None)) > LACK)
+        return only_for(xp, needed, self._stretched, found, seen, circular)
+
+    def _stretched(self, xp: Namespace, seen: Observation, circular: Parameters) -> list[Array]:
+        """The mean gain, with the rest of A counted as noise."""
+        assert seen.shape is not None
+        found = type(self)(xp, self.model, seen).refined(circular)[0]
+        rest = found.gain * found.stretch * seen.shape.gap(xp) / 2
+        return [found.gain, (found.noise.trace() + rest * rest * self.model.energy) / 2]

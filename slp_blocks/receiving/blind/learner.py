@@ -19,9 +19,9 @@ def _has_ellipse(model: Model) -> bool:
 def _circular(model: Model, xp: Namespace, seen: Observation) -> list[Array]:
     fit = BlockFit(xp, model, seen)
     found = fit.circular()
-    if model.pattern is Pattern.MATCHED or not model.geometry.named:
-        found = fit.refined(found)[0]
-    return list(fit.as_circular(found))
+    if not model.geometry.named:
+        found = fit.refined(found)[0]._replace(stretch=None, weights=None)
+    return fit.for_symbols(found)
 
 
 def _whole(model: Model, xp: Namespace, seen: Observation) -> list[Array]:

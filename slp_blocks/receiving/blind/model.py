@@ -18,7 +18,7 @@ from ...catalog.designs import Design
 from ...interference.noise import Noise
 from ...modulation.geometry import Geometry
 from .components import Components, Table, Vector
-from .mixture import Mixture, Posterior, added, dot, scaled
+from .mixture import SPREAD, Mixture, Posterior, added, dot, scaled
 from .prior import PRIOR
 from .report import Observation
 
@@ -105,9 +105,7 @@ class Likelihood:
         c, noise = self._table.like(xp, like), found.noise
         self._shift = None if found.stretch is None else self._pattern(c, seen.shape)
         if self._shift is not None:
-            vectors = zip([c.point, *c.edges], self._shift, strict=True)
-            point, *edges = [added([v, scaled(shift, found.stretch)]) for v, shift in vectors]
-            c = c._replace(point=point, edges=edges)
+            c = c._replace(point=added([c.point, scaled(self._shift, found.stretch)]))
         if self._by_axes:
             same = noise.xx is noise.yy
             noise = Matrix1(noise.xx[None] if same else self._vector((noise.xx, noise.yy))[0])
@@ -125,11 +123,11 @@ class Likelihood:
             return z
         return (z[0][None] if self._model.geometry.real else self._xp.stack(z, axis=0),)
 
-    def _pattern(self, c: Components, shape: Matrix2) -> list[Vector]:
-        """s' - s, and how each edge changes with it."""
+    def _pattern(self, c: Components, shape: Matrix2) -> Vector:
+        """s' - s"""
         xp, geometry = self._xp, self._model.geometry
         if self._model.pattern is Pattern.MATCHED:
-            return [shape.adjugate().shifted(-1.0).apply(*v) for v in (c.point, *c.edges)]
+            return shape.adjugate().shifted(-1.0).apply(*c.point)
 
         def at_points(table: Array) -> Vector:
             columns = xp.astype(xp.asarray(table.T, c.label), c.label.dtype)
@@ -140,7 +138,7 @@ class Likelihood:
             deviation = xp.sqrt(shape.along(*at_points(geometry.regions.normals[:, side])))
             edge = at_points(geometry.regions.edges[:, side])
             moves.append(scaled(edge, geometry.distance * (deviation - 1)))
-        return [added(moves), *[scaled(edge, 0.0) for edge in c.edges]]
+        return added(moves)
 
     def posterior(self, z: Vector) -> Posterior:
         return self.mixture.posterior(self._vector(z), self.stray)
@@ -171,13 +169,17 @@ class Likelihood:
         known = xp.sum(xp.sum(weight, axis=0) * dot(precision, precision), axis=0)
         scores = {"gain": of_mean(mixture.point), "noise": (excess / 2, known / 2)}
         if self._shift is not None:
-            point, *edges = self._shift
-            shift = scaled(added([point, *[scaled(e, found.overshoot) for e in edges]]), found.gain)
+            shift = scaled(self._shift, found.gain)
             scores["stretch"] = of_mean(shift)
             shared = total(weight * dot(mixture.precision.apply(*shift), mixture.point))
             scores["gain and stretch"] = shared, shared
         if overshoot and c.edges:
-            scores["overshoot"] = of_mean(scaled(added(c.edges), found.gain))
+            size = found.gain * found.overshoot
+            score = size * dot(posterior.slope, added(c.edges))
+            for edge in c.edges:  # The spread grows with the mean.
+                excess = posterior.square.along(*edge) - weight * mixture.precision.along(*edge)
+                score = score + (SPREAD * size) ** 2 * excess
+            scores["overshoot"] = total(score), (2 + 1 / SPREAD**2) * total(weight * c.passed)
             scores["share"] = total(weight * c.passed), total(weight * (c.passed + c.met))
         if turning is not None:
             scores["phase"] = of_mean(scaled(self._vector(turning), -1.0))

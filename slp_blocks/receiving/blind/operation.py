@@ -39,6 +39,21 @@ def in_pieces(xp: Namespace, function: Callable[..., list[Array]], *given: Any) 
     return [xp.concat(parts, axis=0) for parts in zip(*pieces, strict=True)]
 
 
+def only_for(
+    xp: Namespace, needed: Array, function: Callable, otherwise: list[Array], *given: Any
+) -> list[Array]:
+    """``function(xp, *given)`` for the users [U, 1, 1] who have ``needed`` it, else ``otherwise``."""
+    if xp is not host:
+        return [xp.where(needed, *both) for both in zip(function(xp, *given), otherwise, strict=True)]
+    users = np.flatnonzero(needed)
+    if len(users):
+        found = function(xp, *mapped(itemgetter(users), given))
+        otherwise = [np.array(values) for values in otherwise]
+        for values, own in zip(otherwise, found, strict=True):
+            values[users] = own
+    return otherwise
+
+
 def _no_gradient(xp: Namespace, inputs: list[Array], *_: list[Array]) -> list[Array]:
     return []
 
@@ -68,7 +83,12 @@ class GradientFree:
 
         def piece(xp: Namespace, seen: Observation) -> list[Array]:
             results = zip(function(xp, seen), shapes(xp, xp.shape(seen.y[0])), strict=True)
-            return [xp.broadcast_to(xp.astype(v, xp.float32), shape) + 0.0 for v, shape in results]
+            # A user without data has no estimate, and 1/2 is a harmless value for any parameter.
+            has_data = xp.any(seen.used > 0, axis=(1, 2), keepdims=True)
+            return [
+                xp.where(has_data, xp.broadcast_to(xp.astype(values, xp.float32), shape), 0.5)
+                for values, shape in results
+            ]
 
         def forward(xp: Namespace, inputs: list[Array]) -> list[Array]:
             return in_pieces(xp, piece, _restored(inputs))
