@@ -20,7 +20,7 @@ from .smoothing import over_frequency, over_time, surface
 DEVIATIONS = {"gain": 0.5, "noise": 1.0, "stretch": 0.5}
 #: Overshoot is not truly Gaussian, and thousands of samples would bend a parameter to mend that.
 #: A true variation must gain more than these nats for each element.
-MISFIT = 0.1
+MISFIT = 0.01
 #: The most that one element counts for, in variances. Gaussian noise exceeds it once in 10⁷.
 WILDEST = 16.0
 
@@ -86,7 +86,7 @@ class GridFit(Fit):
             ratio = 0 * ratio + total(xp, ratio * count) / (self._count + TINY)
         # Gaussian samples would give its logarithm this information, and a constellation more.
         information = count * self.model.geometry.axes / 2
-        level = over_frequency(xp, xp.log(ratio + 1e-12), information, deviation=2.0, limit=None)
+        level = over_frequency(xp, xp.log(ratio + 1e-12), information, deviation=2.0)
         noise = xp.clip(expected - usual, 0.0, None) + 1e-7 * expected
         excess = expected * xp.exp(level) - noise
         return (excess + xp.sqrt(excess**2 + noise**2 / (4 * information + 1))) / 2

@@ -17,7 +17,7 @@ from .likelihood import GridLikelihood
 from .phase import AGAINST, first_phase, phase_step, pilot_scores, rotation, turned_back
 
 #: The rounds of EM under circular noise, and those for a user whose channel has turned.
-ROUNDS, TURNED_ROUNDS = 3, 7
+ROUNDS, TURNED_ROUNDS = 2, 6
 
 
 def _circular(
@@ -53,8 +53,10 @@ def _circular(
         new = fit.moved(old, scores)
         state = [phase, new.gain, new.noise.xx, log_likelihood]
         if turning is not None:
-            pilots = pilot_scores(xp, model, seen, old, fit.z, turning)
-            score, information = [a + b for a, b in zip(scores["phase"], pilots, strict=True)]
+            score, information = pilot_scores(xp, model, seen, old, fit.z, turning)
+            # Real symbols hardly show a turn, unless it lets in what a quiet design keeps out.
+            if model.design.real_only or not model.geometry.real:
+                score, information = score + scores["phase"][0], information + scores["phase"][1]
             state[0] = phase + turned * phase_step(xp, phase - first, score, information)
             goes_on = (turned > 0) | (done < ROUNDS)
             state = [xp.where(goes_on, *both) for both in zip(state, (phase, gain, variance, before), strict=True)]

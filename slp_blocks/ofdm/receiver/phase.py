@@ -9,7 +9,7 @@ from ...backends.matrix2 import Matrix2
 from ...interference.subcarriers import mirrored
 from ...receiving.blind.components import Vector
 from ...receiving.blind.mixture import TINY, dot, scaled
-from ...receiving.blind.model import Model, Parameters, Pattern
+from ...receiving.blind.model import Model, Parameters
 from ...receiving.blind.report import Observation, total
 from .smoothing import over_time, surface
 
@@ -50,20 +50,21 @@ def pilot_scores(
 ) -> tuple[Array, Array]:
     """The score and the information of the phase. Pilots may have a level of their own."""
     assert seen.pilots is not None
-    # The error that a stretched gain leaves may lie all across the pilots, but the data show it.
-    noise = found.noise if model.pattern is Pattern.MATCHED else seen.noise
-    axes, precision = 1 if model.design.real_only else 2, 1 / model.variance(noise)
+    axes = 1 if model.design.real_only else 2
+    precision = 1 / seen.noise.xx if axes == 1 else 2 / seen.noise.trace()
     pilots, z, turning = scaled(seen.pilots[:axes], found.gain), z[:axes], turning[:axes]
     energy, along = dot(pilots, pilots), dot(z, pilots)
     level = xp.clip(total(xp, precision * along) / (total(xp, precision * energy) + TINY), 0.0, None)
     errors = [a - level * b for a, b in zip(z, pilots, strict=True)]
 
     # Pilots meet other interference than data do, and may be jammed on their own. So their error
-    # in size, which a turn hardly changes, gives their variance: on each OFDM symbol, or on all.
-    squares = xp.sum(precision * (along - level * energy) ** 2 / (energy + TINY), axis=2, keepdims=True)
+    # in size, which a turn hardly changes, gives their variance, or a pilot's own if more.
+    squares = (along - level * energy) ** 2 / (energy + TINY)
+    if model.whitens and model.traits.interferes:  # A stretched gain may put all error across them.
+        squares = dot(errors, errors) / axes
     is_pilot = xp.astype(energy > 0, energy.dtype)
-    count = xp.sum(is_pilot, axis=2, keepdims=True) + TINY
-    own, pooled = squares / count, xp.clip(total(xp, squares) / total(xp, count), 1.0, None)
+    own = precision * squares * is_pilot
+    pooled = xp.clip(total(xp, own) / (total(xp, is_pilot) + TINY), 1.0, None)
     precision = precision * is_pilot / xp.where(own > pooled, own, pooled)
     return -precision * dot(turning, errors), precision * dot(turning, turning)
 

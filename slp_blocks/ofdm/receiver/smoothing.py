@@ -53,7 +53,6 @@ def over_frequency(
     information: Array,
     deviation: float,
     misfit: Array = 0.0,
-    limit: float | None = LIMIT,
 ) -> Array:
     """The estimate of what ``values`` [..., N] measure, each with the variance 1 / ``information``.
 
@@ -83,11 +82,9 @@ def over_frequency(
     )
     error = xp.sum(information * (values - candidates) ** 2, axis=-1, keepdims=True) / 2
     estimate = xp.sum(softmax(xp, -error - price)[0] * candidates, axis=0)
-    if limit is None:
-        return estimate
     shrunk = information / (information + prior)
     distance = xp.abs(values - estimate) * xp.sqrt(information * shrunk)
-    distance = distance / xp.sqrt(limit**2 + 2 * misfit / values.shape[-1] + 0 * whole)
+    distance = distance / xp.sqrt(LIMIT**2 + 2 * misfit / values.shape[-1] + 0 * whole)
     return estimate + (values - estimate) * shrunk * (1 - 1 / xp.clip(distance, 1.0, None))
 
 
