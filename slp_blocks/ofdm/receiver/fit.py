@@ -30,38 +30,33 @@ class GridFit(Fit):
 
     def __init__(self, xp: Namespace, model: Model, seen: Observation) -> None:
         super().__init__(xp, model, seen)
-        self._count = total(xp, seen.used)
-        self.price = MISFIT * model.traits.overshoots * self._count
+        self.price = MISFIT * model.traits.overshoots * self.count
         self._varies = model.traits.power_rule in (PowerRule.PER_CHANNEL, PowerRule.PER_USER)
         #: The search knows the law of overshoot better than the mixture does, so its means stay.
         self._is_held = model.traits.overshoots
-        #: The least noise that the likelihood sees. Added noise is smooth in these units.
-        self._floor = model.variance(seen.noise)
-        self.reported, self._ellipse = Matrix2.diagonal(self._floor), seen._replace(shape=None, cross=None)
+        self._ellipse = seen._replace(shape=None, cross=None)
 
     def circular(self) -> Parameters:
         """The grid as one coherence block, once the gain's variation over frequency is undone."""
         xp, model, used, shape = self.xp, self.model, self.seen.used, 1.0
         if self._varies:
             z = self.z[: model.geometry.axes]
-            shape = xp.sqrt(self.signal(dot(z, z) / len(z), self._floor))
+            shape = xp.sqrt(self.signal(dot(z, z) / len(z), self.floor))
             if model.separates and model.geometry.named and model.levels > 1:
-                shape = on_lattice(xp, model.levels, z, shape, self._floor, used)
+                shape = on_lattice(xp, model.levels, z, shape, self.floor, used)
 
         def mean(values: Array) -> Array:
             return total(xp, values * used) / (total(xp, used) + TINY) + TINY
 
         # A block has one noise, so the elements with far more than the others are left out.
-        reported = self._floor / shape**2
+        reported = self.floor / shape**2
         used = used * xp.astype(reported <= 2 * mean(reported), used.dtype)
         reported = mean(reported)
         gain, variance, share, overshoot = self.searched(scaled(self.z, 1 / shape), reported, used)
-        noise = Matrix2.diagonal(self._floor * xp.clip(variance / reported, 1.0, None))
+        noise = Matrix2.diagonal(self.floor * xp.clip(variance / reported, 1.0, None))
         return Parameters(gain * shape, noise, share, overshoot)
 
     def refined(self, circular: Parameters) -> Fitted:
-        _, least, factor = self.unjammed(self.seen.noise)
-        self._floor = least.determinant() / (least.trace() * factor)
         self._is_held, self._ellipse = False, self.seen
         return super().refined(circular)
 
@@ -78,12 +73,12 @@ class GridFit(Fit):
         """[U, 1, N]"""
         xp, used = self.xp, self.seen.used
         count = xp.sum(used, axis=1, keepdims=True)
-        usual = xp.clip(total(xp, used * (power - noise)) / (self._count + TINY), 0.0, None)
+        usual = xp.clip(total(xp, used * (power - noise)) / self.count, 0.0, None)
         weight = used / (noise + usual)
         expected = (count + TINY) / (xp.sum(weight, axis=1, keepdims=True) + TINY)
         ratio = xp.sum(weight * power, axis=1, keepdims=True) / (count + TINY)
         if not self._varies:
-            ratio = 0 * ratio + total(xp, ratio * count) / (self._count + TINY)
+            ratio = 0 * ratio + total(xp, ratio * count) / self.count
         # Gaussian samples would give its logarithm this information, and a constellation more.
         information = count * self.model.geometry.axes / 2
         level = over_frequency(xp, xp.log(ratio + 1e-12), information, deviation=2.0)
@@ -114,7 +109,7 @@ class GridFit(Fit):
 
     def _noise(self, old: Matrix2, score: Array, information: Array) -> Matrix2:
         """The report plus circular noise, whose level is a factor in time and one in frequency."""
-        xp, floor, deviation = self.xp, self._floor, DEVIATIONS["noise"]
+        xp, floor, deviation = self.xp, self.floor, DEVIATIONS["noise"]
         variance = floor + xp.clip(old.xx - self.reported.xx, 0.0, None)
         weight, level = information * variance**2, variance / floor
         most = WILDEST * self.model.geometry.axes / 2

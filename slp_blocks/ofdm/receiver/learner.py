@@ -12,7 +12,7 @@ from ...receiving.blind.mixture import dot
 from ...receiving.blind.model import Model, Parameters, Pattern
 from ...receiving.blind.operation import GradientFree, in_pieces
 from ...receiving.blind.report import Observation, mapped, total
-from .fit import GridFit
+from .fit import MISFIT, GridFit
 from .likelihood import GridLikelihood
 from .phase import AGAINST, first_phase, phase_step, pilot_scores, rotation, turned_back
 
@@ -88,6 +88,7 @@ def _for_bits(xp: Namespace, model: Model, seen: Observation, rows: np.ndarray) 
             density = xp.log(across) + dot(fit.z[1:], fit.z[1:]) / across
             log_likelihood = log_likelihood - total(xp, seen.used * density) / 2
         # A report may be out of date, and then its ellipse and its mirror would mislead.
+        score = score + MISFIT * fit.count
         trust = xp.astype(score >= log_likelihood, zero.dtype)
         found = found._replace(stretch=None if refined.stretch is None else zero)
         found, log_likelihood = likelier(xp, (refined, score), (found, log_likelihood))

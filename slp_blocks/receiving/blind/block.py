@@ -16,7 +16,7 @@ TRIAL_SAMPLES = 128
 
 
 class BlockFit(Fit):
-    trial_rounds, rounds = 2, 2
+    trial_rounds, rounds = 3, 3
 
     def __init__(self, xp: Namespace, model: Model, seen: Observation) -> None:
         def double(matrix: Matrix2) -> Matrix2:  # The powers of a sample cancel at a high SNR.
@@ -24,6 +24,7 @@ class BlockFit(Fit):
 
         seen = seen._replace(noise=double(seen.noise), shape=seen.shape and double(seen.shape))
         super().__init__(xp, model, seen)
+        self.count = xp.astype(self.count, xp.float64)
 
     def circular(self) -> Parameters:
         gain, variance, share, overshoot = self.searched(self.z, self.model.variance(self.seen.noise))
@@ -39,8 +40,7 @@ class BlockFit(Fit):
         xp = self.xp
         excess = xp.mean(power, axis=2, keepdims=True) - noise
         # The noise's own power is known only to √(2 / T), so this stays about that far above 0.
-        count = xp.sum(self._powers[:, :1], axis=2, keepdims=True)
-        return (excess + xp.sqrt(excess**2 + 2 * noise**2 / count)) / 2
+        return (excess + xp.sqrt(excess**2 + 2 * noise**2 / self.count)) / 2
 
     def step(self, name: str, value: Array, score: Array, information: Array) -> Array:
         # The old value counts as an estimate good to a half, which holds it if nothing else does.
@@ -64,14 +64,13 @@ class BlockFit(Fit):
         # A free ellipse would swallow overshoot, so only circular noise adds to the reported one.
         score, information = scores["noise"]
         added = old.noise.xx - self.reported.xx + score / (information + TINY)
-        # A whitener favours the edges near the quiet axis, so each component learns its own weight.
-        # Its prior is the common p, with one sample for each of a corner's four components.
-        counts = posterior.weight + 4 * mixture.components.weights(new.share)
-        sums = xp.asarray(model.plane.same_point, counts) @ counts[:, 0, :, 0, 0]
-        new = new._replace(
-            noise=self.reported.shifted(xp.clip(added, 0.0, None)),
-            weights=counts / sums[:, None, :, None, None],
-        )
+        new = new._replace(noise=self.reported.shifted(xp.clip(added, 0.0, None)))
+        if model.whitens:
+            # A whitener favours the edges near the quiet axis, so each component learns its weight.
+            # Its prior is the common p, with one sample for each of a corner's four components.
+            counts = posterior.weight + 4 * mixture.components.weights(new.share)
+            sums = xp.asarray(model.plane.same_point, counts) @ counts[:, 0, :, 0, 0]
+            new = new._replace(weights=counts / sums[:, None, :, None, None])
         return new, posterior.log_density
 
     def _posterior(self, likelihood: Likelihood, powers: Array) -> Posterior:

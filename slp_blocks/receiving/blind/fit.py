@@ -21,6 +21,8 @@ from .search import search
 LOAD = 0.5
 #: An overshoot of under a tenth of the gain is no more than an error of the gain.
 LEAST_OVERSHOOT = 0.1
+#: A stretched gain matters to a circular demapper where the loud axis has less than this SNR, since
+#: MMSE has the gain SNR / (1 + SNR), and lacks this many deviations of the noise in amplitude.
 WEAK, LACK = 10.0, 0.2
 
 #: Parameters, and the log-likelihood [U, 1, 1] of those that they were improved from.
@@ -42,6 +44,10 @@ class Fit(ABC):
 
     def __init__(self, xp: Namespace, model: Model, seen: Observation) -> None:
         self.xp, self.model, self.seen, self.z = xp, model, seen, seen.whitened(seen.y)
+        self.count = total(xp, seen.used + 0 * seen.y[0]) + TINY
+        #: The least noise that the likelihood sees, and the report from which C is counted.
+        self.floor = model.variance(seen.noise)
+        self.reported = Matrix2.diagonal(self.floor)
 
     @abstractmethod
     def improved(self, old: Parameters, is_trial: bool) -> Fitted:
@@ -80,7 +86,8 @@ class Fit(ABC):
         if model.geometry.real:  # The imaginary part is noise, which may help to cancel jamming.
             across = self.signal(self.z[1] ** 2, reported.yy)
             reported = reported._replace(yy=reported.yy + across)
-        self.reported = reported
+        self.reported, (_, least, factor) = reported, self.unjammed(reported)
+        self.floor = least.determinant() / (least.trace() * factor)
         plain = circular._replace(noise=reported.shifted(xp.clip(added, 0.0, None)))
         if model.pattern is not Pattern.NONE and self.seen.cross is None:
             plain = plain._replace(stretch=0 * plain.share + float(model.pattern is Pattern.MARGINS))
@@ -120,7 +127,7 @@ class Fit(ABC):
 
         if plain.stretch is None or model.pattern is Pattern.MARGINS:
             gain, interference = seen_through(noise.scaled(1 / noise.trace()).adjugate())
-            stretch = None if plain.stretch is None else 0 * plain.stretch
+            stretch = plain.stretch
         else:
             assert shape is not None
             (quiet, interference), (loud, _) = seen_through(shape.adjugate()), seen_through(shape)
@@ -134,7 +141,7 @@ class Fit(ABC):
         change = self.step("gain", xp.log(old.gain), *scores["gain"])
         change = xp.clip(change, -0.75, 3.0)  # A negative gain would swap the labels.
         new = old._replace(gain=old.gain * (1 + change))
-        grown = total(xp, (1 + change) * self.seen.used) / (total(xp, self.seen.used + 0 * change) + TINY)
+        grown = total(xp, (1 + change) * self.seen.used) / total(xp, self.seen.used + 0 * change + TINY)
         if "stretch" in scores:
             score, information = scores["stretch"]
             score = score - change * scores["gain and stretch"][0]
@@ -161,7 +168,7 @@ class Fit(ABC):
             return found
         cos, sin = minor_axis(xp, seen.shape)
         weight = seen.used / seen.noise.xx
-        count = total(xp, seen.used + 0 * self.z[0]) + TINY
+        count = self.count
         loud = total(xp, weight * (cos * self.z[1] - sin * self.z[0]) ** 2) / count - 1
         expected = total(xp, weight * circular.gain**2 + 0 * self.z[0]) / count * model.energy / 2
         needed = (loud < WEAK) & (xp.sqrt(expected) - xp.sqrt(xp.clip(loud, 0.0, None)) > LACK)

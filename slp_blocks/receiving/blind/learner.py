@@ -48,7 +48,7 @@ class BlockLearner:
         found = Parameters(gain, Matrix2(*noise), share, overshoot)
         if model.pattern is not Pattern.NONE:
             found = found._replace(stretch=stretch)
-        if _has_ellipse(model) and model.traits.overshoots:
+        if _has_ellipse(model) and model.traits.overshoots and model.whitens:
             found = found._replace(weights=xp.permute_dims(weights, (2, 0, 1))[:, None, :, :, None])
         return in_pieces(xp, self._llr, seen, found)[0]
 

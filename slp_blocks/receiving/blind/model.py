@@ -18,7 +18,7 @@ from ...catalog.designs import Design
 from ...interference.noise import Noise
 from ...modulation.geometry import Geometry
 from .components import Components, Table, Vector
-from .mixture import SPREAD, Mixture, Posterior, added, dot, scaled
+from .mixture import LARGEST_LLR, SPREAD, Mixture, Posterior, added, dot, scaled
 from .prior import PRIOR
 from .report import Observation
 
@@ -69,6 +69,7 @@ class Model:
         #: The mean power of a symbol.
         self.energy = float(np.mean(np.abs(geometry.points) ** 2))
         self.plane = self.axis = Table(geometry, self.traits.overshoots, 2)
+        self.points = Table(geometry, False, 2)
         #: Whether the constellation's axes are independent, which takes √P terms in place of P.
         self.separates = geometry.real or (geometry.named and geometry.order == 4 * self.levels**2)
         if self.separates:
@@ -144,7 +145,16 @@ class Likelihood:
         return self.mixture.posterior(self._vector(z), self.stray)
 
     def chances(self, z: Vector) -> tuple[Array, Array]:
-        return self.mixture.chances(self._vector(z), self._table.bits)
+        """The log density, and the chances [2, bits, ...] that each bit is 1 and that it is 0."""
+        xp, found, z = self._xp, self._found, self._vector(z)
+        log_density, chances = self.mixture.chances(z, self._table.bits)
+        if self.stray is None or self._by_axes:
+            return log_density, chances
+        # Far from all components, a narrow ellipse would be sure of whichever is the least absurd.
+        table, noise = self._model.points, Matrix2.diagonal(found.noise.trace() / 2)
+        plain = Mixture(xp, table.like(xp, z[0]), found.gain, noise, None, None, 0.0)
+        odds = xp.exp(xp.clip(self.stray - log_density, -LARGEST_LLR, LARGEST_LLR))
+        return log_density, (chances + odds * plain.chances(z, table.bits)[1]) / (1 + odds)
 
     def scores(self, posterior: Posterior, overshoot: bool, turning: Vector | None = None) -> Scores:
         """Of the logarithm of the gain, of added circular noise, and of what else is open.
