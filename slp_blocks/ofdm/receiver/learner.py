@@ -10,7 +10,7 @@ from ...catalog.traits import PowerRule
 from ...receiving.blind.fit import likelier
 from ...receiving.blind.mixture import dot
 from ...receiving.blind.model import Model, Parameters, Pattern
-from ...receiving.blind.operation import GradientFree, in_pieces
+from ...receiving.blind.operation import PIECE, GradientFree, in_pieces
 from ...receiving.blind.report import Observation, mapped, total
 from .fit import MISFIT, GridFit
 from .likelihood import GridLikelihood
@@ -118,12 +118,12 @@ class GridLearner:
             models.append(Model(model.design._replace(criterion=linear), model.geometry))
         #: Without ``in_bits`` it gives the phase, the gain and the variance on each axis.
         self.estimate = GradientFree(
-            partial(_estimate, models, rows, in_bits), [None] * (10 if in_bits else 3), on_host=True
+            partial(_estimate, models, rows, in_bits), [None] * (10 if in_bits else 3), PIECE, on_host=True
         )
 
     def llr(self, xp: Namespace, seen: Observation) -> Array:
         """[U, S, N, bits], with gradients for the samples."""
-        return in_pieces(xp, self._llr, seen, tuple(self.estimate(xp, seen)))[0]
+        return in_pieces(xp, PIECE, self._llr, seen, tuple(self.estimate(xp, seen)))[0]
 
     def _llr(self, xp: Namespace, seen: Observation, estimates: tuple) -> list[Array]:
         phase, trust, gain, share, overshoot, stretch, *noise = estimates

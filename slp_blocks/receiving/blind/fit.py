@@ -24,6 +24,7 @@ LEAST_OVERSHOOT = 0.1
 #: A stretched gain matters to a circular demapper where the loud axis has less than this SNR, since
 #: MMSE has the gain SNR / (1 + SNR), and lacks this many deviations of the noise in amplitude.
 WEAK, LACK = 10.0, 0.2
+QUICK=1,2
 
 #: Parameters, and the log-likelihood [U, 1, 1] of those that they were improved from.
 Fitted = tuple[Parameters, Array]
@@ -177,6 +178,8 @@ class Fit(ABC):
     def _stretched(self, xp: Namespace, seen: Observation, circular: Parameters) -> list[Array]:
         """The mean gain, with the rest of A counted as noise."""
         assert seen.shape is not None
-        found = type(self)(xp, self.model, seen).refined(circular)[0]
+        fit = type(self)(xp, self.model, seen)
+        fit.trial_rounds, fit.rounds = QUICK
+        found = fit.refined(circular)[0]
         rest = found.gain * found.stretch * seen.shape.gap(xp) / 2
         return [found.gain, (found.noise.trace() + rest * rest * self.model.energy) / 2]

@@ -14,15 +14,15 @@ from ...backends.bridge import ROUTINES, Routine, register
 from ...backends.matrix2 import Matrix2
 from .report import Observation, mapped
 
-#: NumPy takes about this many samples at a time, whose arrays then stay in the processor's cache.
+#: NumPy takes this many samples at a time where all work is per sample, so that they stay in cache.
 PIECE = 2**14
 #: How many arrays each entry of an ``Observation`` has.
 _WIDTHS = 2, 1, 4, 4, 4, 4, 2
 _SERIAL = itertools.count()
 
 
-def in_pieces(xp: Namespace, function: Callable[..., list[Array]], *given: Any) -> list[Array]:
-    """``function(xp, *given)`` for a few users at a time. A compiler gets all at once.
+def in_pieces(xp: Namespace, samples: int, function: Callable[..., list[Array]], *given: Any) -> list[Array]:
+    """``function(xp, *given)`` for about so many ``samples`` at a time, or for a compiler all.
 
     The arguments are nested tuples of arrays [..., U, S, N], and the first is an ``Observation``.
     """
@@ -30,7 +30,7 @@ def in_pieces(xp: Namespace, function: Callable[..., list[Array]], *given: Any) 
         return function(xp, *given)
     users, symbols, carriers = given[0].y[0].shape
     # A framework's operations cost more to call than NumPy's.
-    step = max(1, (PIECE if xp is host else 8 * PIECE) // (symbols * carriers))
+    step = max(1, (samples if xp is host else 8 * samples) // (symbols * carriers))
 
     if users <= step:
         return function(xp, *given)
@@ -76,7 +76,7 @@ class GradientFree:
     """
 
     def __init__(
-        self, function: Callable[..., list[Array]], sizes: Sequence[int | None], on_host: bool
+        self, function: Callable[..., list[Array]], sizes: Sequence[int | None], samples: int, on_host: bool
     ) -> None:
         def shapes(xp: Namespace, shape: Sequence[Any]) -> list[tuple]:
             return [(*shape[:2], size or shape[2]) for size in sizes]
@@ -91,12 +91,12 @@ class GradientFree:
             ]
 
         def forward(xp: Namespace, inputs: list[Array]) -> list[Array]:
-            return in_pieces(xp, piece, _restored(inputs))
+            return in_pieces(xp, samples, piece, _restored(inputs))
 
         def layout(xp: Namespace, inputs: list[Array]) -> list[tuple[Any, Any]]:
             return [(shape, xp.float32) for shape in shapes(xp, inputs[0].shape)]
 
-        self._arguments, self._host_in_graphs = (function, sizes, on_host), on_host
+        self._arguments, self._host_in_graphs = (function, sizes, samples, on_host), on_host
         self._on_device, self._on_host = [
             register(Routine(f"receiver #{next(_SERIAL)}", forward, _no_gradient, layout, there))
             for there in (False, True)
