@@ -177,7 +177,7 @@ FEWEST_ERRORS = Criterion(
     linear=False,
     widely_linear=True,
     overshoots=True,
-    interferes=True,
+    interferes=False,
     weighs_noise=True,
     power_rule=PowerRule.PER_CHANNEL,
 )

@@ -12,10 +12,14 @@ from .mixture import TINY
 #: The pairs of p and μ, with μ in units of the outer level. A user whose symbols cost nothing has
 #: p = 1/2, as its sample lies on the right side by chance. μ covers 40 dB of path loss.
 OVERSHOOTS = [(1 / 16, 0.5), *product((1 / 4, 1 / 2), (0.5, 1.5, 5.0, 20.0, 100.0))]
+#: A design that counts errors holds no outer level exactly, but trades it against the other users'
+#: margins. These are its values of μ at p = 1, and the spread of the logarithm about that.
+TRADED, SCATTER = (0.08, 0.25), 0.15
 #: The chance of each 1.5 dB of noise that nobody reported. A block has about a thousand hypotheses
 #: with such noise, and with this value they mislead it about once in a thousand.
 SURPRISE = 1e-6
 
+LAW=lambda x:(1+x/2)**-3
 
 class Shape(NamedTuple):
     """One way for symbols to arrive without noise."""
@@ -25,12 +29,13 @@ class Shape(NamedTuple):
     mean: float  #: μ
     tail: float
     fading: float
+    scatter: float = 0.0
 
     def factor(self, uniform: Array, normal: Array, outer: Array) -> Array:
         """On each level, from random numbers. The overshoot has a generalised Pareto law."""
         rank = np.minimum(uniform / (self.share + TINY), 1)
         overshoot = self.mean * (rank**-self.tail - 1) * (1 - self.tail) / self.tail
-        return (1 + outer * overshoot) * np.exp(self.fading * normal)
+        return (1 + outer * overshoot) * np.exp((self.fading + outer * self.scatter) * normal)
 
 
 class Prior(NamedTuple):
@@ -59,6 +64,8 @@ class Prior(NamedTuple):
             )
             for share, mean in (OVERSHOOTS if traits.overshoots else [])
         ]
+        if traits.counts_errors:
+            return [*[Shape(2.0, 1.0, mean, self.tail, 0.0, SCATTER) for mean in TRADED], *shapes]
         # A plug-in is as likely to be linear as not.
         none = sum(s.chance for s in shapes) if traits.power_rule is PowerRule.UNKNOWN else 1.0
         return [Shape(none, 0.0, 1.0, self.tail, 0.0), *shapes]
@@ -73,7 +80,7 @@ class Prior(NamedTuple):
         mean = (self.interference_real if real else self.interference) * traits.interferes
         mean = mean * amplitude**2 / (1 + amplitude**2) + TINY
         # An exponential law whose own mean is uncertain: the Lomax law with that mean.
-        above = [(1 + np.maximum(edge - 1, 0) / (2 * mean)) ** -3 for edge in (low, high)]
+        above = [LAW(np.maximum(edge - 1, 0) / mean) for edge in (low, high)]
         # Much overshoot looks Gaussian, and is far likelier than noise that hides the points.
         hides = traits.overshoots and traits.power_rule is not PowerRule.UNKNOWN
         return above[0] - above[1] + (low > 1) * SURPRISE ** (1 + 2 * hides * (amplitude < 2))

@@ -156,7 +156,7 @@ def search(
     variance = variance + energy * xp.clip(square - amplitude * amplitude, 0.0, None)
 
     decided = (amplitude * amplitude > DECIDED**2 * variance) & geometry.named
-    exact = _least_squares(xp, folding.levels, u, amplitude, variance, traits.overshoots)
+    exact = _least_squares(xp, folding.levels, u, amplitude, variance, traits)
     amplitude = unit * xp.astype(xp.where(decided, exact[0], amplitude), xp.float64)
     variance = unit**2 * xp.astype(xp.where(decided, exact[1], variance), xp.float64)
     variance = xp.where(variance > least**2, variance, least**2)
@@ -165,12 +165,15 @@ def search(
 
 
 def _least_squares(
-    xp: Namespace, levels: int, u: Array, amplitude: Array, variance: Array, overshoots: bool
+    xp: Namespace, levels: int, u: Array, amplitude: Array, variance: Array, traits: Criterion
 ) -> tuple[Array, Array]:
     """The likeliest a and σ² where the nearest level is the right one: finer than any table."""
     level = 2 * xp.clip(xp.floor(u / (2 * amplitude)), None, levels - 1) + 1
-    error, pinned = u - amplitude * level, level < (2 * levels - 1 if overshoots else 2 * levels)
-    for _ in range(3 if overshoots else 1):
+    error, pinned = u - amplitude * level, level < 2 * levels - traits.overshoots
+    if traits.counts_errors and levels > 1:  # No outer level is met, so only the others count.
+        level = xp.where(pinned, level, 0.0)
+        error = u - amplitude * level
+    for _ in range(3 if traits.overshoots else 1):
         used = xp.astype((error <= DECIDED * xp.sqrt(variance)) | pinned, u.dtype)
         weight = used * level
         amplitude = amplitude + _dot(weight, error) / (_dot(weight, level) + TINY)
