@@ -1,19 +1,23 @@
 """Fits the blind receivers' ``Prior`` on links drawn at random, and prints it.
 
-Each link runs at the power for 10 % outage. The objective is the mean rate that learning loses with
-the circular demapper, in dB of power, over coherence blocks of 96 and of 16 vectors. Each value in
-turn is halved and doubled, and moves if that gains more than the objective's own scatter. The seeds
-are not those on which ``studies.random_links`` judges the result.
+Each link runs at the power for 10 % outage, with coherence blocks of 96 and of 16 vectors. Its cost
+is the mean rate that learning loses with the circular demapper, in dB of power. The objective is
+the root mean square of the costs, since a user minds its own link and not the average one. Half of
+the links have as many users as antennas, as so many published links do. Each value in turn moves by
+factors of √2 while that gains more than the objective's own scatter. The seeds are not those on
+which ``studies.random_links`` judges the result.
 
     python -m studies.receiver_prior [links] [sweeps]
 """
 
 import sys
 from functools import cache
+from itertools import product
 
 import numpy as np
 
 import slp_blocks as slp
+from slp_blocks.catalog.designs import RESERVED
 from slp_blocks.catalog.registry import find
 from slp_blocks.receiving.blind import search
 from slp_blocks.receiving.blind.prior import PRIOR, Prior
@@ -26,6 +30,7 @@ LENGTHS, USERS, LEAST_GAIN_DB = (96, 16), 100, 0.002
 class Case:
     def __init__(self, seed: int) -> None:
         link = draw_link(seed)
+        link = link._replace(antennas=link.users) if seed // len(RESERVED) % 2 else link
         self.trial = trial = FlatTrial(link, LENGTHS[0], -(-USERS // link.users))
         self.traits = find(link.design).criterion
 
@@ -38,7 +43,7 @@ class Case:
         self.per_db = self.given - lost(power_db + 1).mean()
         self._cost_db = cache(self._measure)
 
-    def cost_db(self, prior: Prior) -> float:
+    def cost_db(self, prior: Prior) -> np.ndarray:
         """Values that this link's design never reads are reset, so that its cost is reused."""
         read = {"interference_real" if self.trial.points.points.imag.max() == 0 else "interference"}
         read = read if self.traits.interferes else set()
@@ -46,23 +51,31 @@ class Case:
         read |= {"fading"} if PRIOR.fading_of(self.traits) else set()
         return self._cost_db(PRIOR._replace(**{name: getattr(prior, name) for name in read}))
 
-    def _measure(self, prior: Prior) -> float:
+    def _measure(self, prior: Prior) -> np.ndarray:
         search.PRIOR, trial, lost = prior, self.trial, []
         receive = slp.receiver(trial.link.design, trial.points)
         for length in LENGTHS:
             pieces = self.y.reshape(*self.y.shape[:2], -1, length)
             llr = trial.points.llr(*receive(pieces, 1.0, trial.jam[:, :, None]))
             lost.append(lost_share(llr.reshape(trial.bits.shape), trial.bits).mean())
-        return (np.mean(lost) - self.given) / self.per_db
+        return (np.array(lost) - self.given) / self.per_db
 
 
-def main(links: int = 36, sweeps: int = 1) -> Prior:
+def main(links: int = 108, sweeps: int = 1) -> Prior:
     cases, prior = [Case(seed) for seed in range(links)], PRIOR
-    for name in Prior._fields * sweeps:
-        rivals = [prior._replace(**{name: getattr(prior, name) * f}) for f in (1, 0.5, 2)]
-        costs = np.array([np.mean([case.cost_db(rival) for case in cases]) for rival in rivals])
-        print(name, *[f"{getattr(r, name):g}: {c:.3f}" for r, c in zip(rivals, costs, strict=True)])
-        prior = rivals[np.argmin(costs - [LEAST_GAIN_DB, 0, 0])]
+
+    def objective(prior: Prior) -> float:
+        costs = np.maximum([case.cost_db(prior) for case in cases], 0)  # A gain offsets no loss.
+        return np.sqrt(np.mean(costs**2))
+
+    for name, factor in list(product(Prior._fields, (2**0.5, 2**-0.5))) * sweeps:
+        while True:
+            rival = prior._replace(**{name: float(f"{getattr(prior, name) * factor:.2g}")})
+            costs = objective(prior), objective(rival)
+            print(name, *[f"{getattr(p, name):g}: {c:.3f}" for p, c in zip((prior, rival), costs, strict=True)], flush=True)
+            if costs[1] > costs[0] - LEAST_GAIN_DB:
+                break
+            prior = rival
     search.PRIOR = PRIOR
     print(prior)
     return prior

@@ -19,7 +19,6 @@ TRADED, SCATTER = (0.08, 0.25), 0.15
 #: with such noise, and with this value they mislead it about once in a thousand.
 SURPRISE = 1e-6
 
-LAW=lambda x:(1+x/2)**-3
 
 class Shape(NamedTuple):
     """One way for symbols to arrive without noise."""
@@ -80,7 +79,7 @@ class Prior(NamedTuple):
         mean = (self.interference_real if real else self.interference) * traits.interferes
         mean = mean * amplitude**2 / (1 + amplitude**2) + TINY
         # An exponential law whose own mean is uncertain: the Lomax law with that mean.
-        above = [LAW(np.maximum(edge - 1, 0) / mean) for edge in (low, high)]
+        above = [(1 + np.maximum(edge - 1, 0) / (2 * mean)) ** -3 for edge in (low, high)]
         # Much overshoot looks Gaussian, and is far likelier than noise that hides the points.
         hides = traits.overshoots and traits.power_rule is not PowerRule.UNKNOWN
         return above[0] - above[1] + (low > 1) * SURPRISE ** (1 + 2 * hides * (amplitude < 2))
