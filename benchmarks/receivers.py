@@ -5,23 +5,14 @@ from typing import Any
 
 import numpy as np
 import torch
+from grids import ANTENNAS, GRID, POWER, STREAMS, SUBCARRIERS, SYMBOLS, USERS
 from peers import Row, seconds, table
 from sionna import phy
 
 import slp_blocks as slp
 from slp_blocks.sionna import OFDMPrecoder, OFDMReceiver, TimeDomainJammer
 
-USERS, ANTENNAS, SYMBOLS, SUBCARRIERS, TAPS, POWER = 4, 8, 14, 72, 4, 100.0
-GRID = phy.ofdm.ResourceGrid(
-    SYMBOLS,
-    SUBCARRIERS,
-    15e3,
-    num_streams_per_tx=USERS,
-    cyclic_prefix_length=6,
-    pilot_pattern="kronecker",
-    pilot_ofdm_symbol_indices=[2, 11],
-)
-STREAMS = phy.mimo.StreamManagement(np.ones((USERS, 1), int), USERS)
+TAPS = 4
 CASES = [("rzf", "qpsk"), ("rzf", "16qam"), ("pw-slp", "qpsk"), ("quiet-blp", "4pam")]
 
 

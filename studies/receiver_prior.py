@@ -45,7 +45,8 @@ class Case:
 
     def cost_db(self, prior: Prior) -> np.ndarray:
         """Values that this link's design never reads are reset, so that its cost is reused."""
-        read = {"interference_real" if self.trial.points.points.imag.max() == 0 else "interference"}
+        read = {"interference" if self.traits.weighs_noise else "unweighed"}
+        read |= {"real"} if self.trial.points.points.imag.max() == 0 else set()
         read = read if self.traits.interferes else set()
         read |= {"decay", "free", "tail", "counted"} if self.traits.overshoots else set()
         read |= {"fading"} if PRIOR.fading_of(self.traits) else set()
@@ -72,7 +73,14 @@ def main(links: int = 108, sweeps: int = 1) -> Prior:
         while True:
             rival = prior._replace(**{name: float(f"{getattr(prior, name) * factor:.2g}")})
             costs = objective(prior), objective(rival)
-            print(name, *[f"{getattr(p, name):g}: {c:.3f}" for p, c in zip((prior, rival), costs, strict=True)], flush=True)
+            print(
+                name,
+                *[
+                    f"{getattr(p, name):g}: {c:.3f}"
+                    for p, c in zip((prior, rival), costs, strict=True)
+                ],
+                flush=True,
+            )
             if costs[1] > costs[0] - LEAST_GAIN_DB:
                 break
             prior = rival

@@ -104,6 +104,11 @@ class Matrix2(NamedTuple):
         return self.adjugate().scaled(1 / self.determinant())
 
 
+def rotation(xp: Namespace, angle: Array) -> Matrix2:
+    cos, sin = xp.cos(angle), xp.sin(angle)
+    return Matrix2(cos, -sin, sin, cos)
+
+
 class Matrix1(NamedTuple):
     """A variance with the methods of a covariance, so that one formula serves for both."""
 
@@ -118,7 +123,8 @@ class Matrix1(NamedTuple):
     def trace(self) -> Array:
         return self.xx
 
-    determinant = trace
+    def determinant(self) -> Array:
+        return self.xx
 
     def apply(self, x: Array) -> tuple[Array]:
         return (self.xx * x,)

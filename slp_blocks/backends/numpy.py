@@ -55,11 +55,11 @@ from .lean import (
 )
 
 __all__ = [
-    "abs", "all", "any", "arange", "argmax", "argsort", "asarray", "astype", "atan2", "bool", "broadcast_to",
-    "call", "call_whole", "clip", "complex", "complex64", "complex128", "concat", "conj", "cos",
-    "cumulative_sum", "eigh", "erfc", "exp", "fft", "float32", "float64", "floor", "histogram",
-    "host_available", "imag", "int8", "int64", "is_complex", "is_eager", "isfinite", "log",
-    "matrix_transpose", "max", "mean", "notify", "ones_like", "permute_dims", "pinv", "real",
+    "abs", "all", "any", "arange", "argmax", "argsort", "asarray", "astype", "atan2", "bool",
+    "broadcast_to", "call", "call_whole", "clip", "complex", "complex64", "complex128", "concat",
+    "conj", "cos", "cumulative_sum", "eigh", "erfc", "exp", "fft", "float32", "float64", "floor",
+    "histogram", "host_available", "imag", "int8", "int64", "is_complex", "is_eager", "isfinite",
+    "log", "matrix_transpose", "max", "mean", "notify", "ones_like", "permute_dims", "pinv", "real",
     "reshape", "shape", "sin", "solve", "sort", "sqrt", "stack", "stop_gradient", "sum",
     "surely_finite", "take", "take_along_axis", "to_numpy", "when", "where", "while_loop",
     "zeros_like",

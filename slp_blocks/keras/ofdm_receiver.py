@@ -88,14 +88,10 @@ class OFDMReceiver(Layer):
         return self._receiver(self._signal("y", y), tensor_of(no), tensor_of(jam), active)
 
     def compute_output_spec(self, y: Any, no: Any, jam: Any = None, active: Any = None) -> Any:
-        layout, length = self._receiver.layout, self._receiver.data_symbols
-        streams = (y.shape[0], *layout.sent[:2])
-        if self._receiver.in_bits:
-            users = self._receiver.users
-            lengths = [length * points.bits_per_symbol for points in users.each]
-            if users.listed:
-                return [keras.KerasTensor((*streams[:2], bits), self._real) for bits in lengths]
-            return keras.KerasTensor((*streams, lengths[0]), self._real)
-        return tuple(
-            [keras.KerasTensor((*streams, length), t) for t in (self._complex, self._real)]
-        )
+        receiver, shapes = self._receiver, self._receiver.result_shapes(y.shape[0])
+        if not receiver.in_bits:
+            return keras.KerasTensor(shapes[0], self._complex), keras.KerasTensor(
+                shapes[1], self._real
+            )
+        llrs = [keras.KerasTensor(shape, self._real) for shape in shapes]
+        return llrs if receiver.users.listed else llrs[0]

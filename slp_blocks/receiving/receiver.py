@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..backends import Array, namespace
+from ..backends.whole import Layout, WholeCall
 from ..catalog.registry import refuse_whitening
 from ..checks.arguments import common_shape, complex_array, real_array, real_dtype, require_finite
 from ..checks.errors import choose
@@ -26,6 +27,7 @@ class Receiver:
             for points in self._users.distinct
         ]
         self.design = self._learners[0].model.design.name
+        self._whole = WholeCall(self._receive, self._results)
         self.constellation: Any = self._users.each if self._users.listed else self._users.each[0]
 
     def __repr__(self) -> str:
@@ -35,6 +37,13 @@ class Receiver:
     def __call__(self, y: Array, no: Array, jam: Array = None) -> Array:
         """``s_hat`` and ``no_eff``, or LLRs, from the samples ``y``. See :func:`receiver`."""
         refuse_whitening(self.design)  # That shows only once the plug-in has run.
+        found = self._whole(y, no, jam)
+        if self.output == "symbol":
+            return tuple(found)
+        return list(found) if self._users.listed else found[0]
+
+    def _checked(self, y: Array, no: Array, jam: Array) -> tuple[Array, Array, Array, tuple]:
+        """As arrays of one framework, and the shape [..., K] that their users broadcast to."""
         xp = namespace(y, no, jam)
         like = next(iter([v for v in (y, no, jam) if namespace(v) is xp]))
         y, no = complex_array(xp, "y", y, like), real_array(xp, "no", no, like)
@@ -48,6 +57,19 @@ class Receiver:
         arrays = [("y", y, 1)] + ([("no", no, 0)] if len(no.shape) > 0 else [])
         users = common_shape(xp, arrays + ([] if jam is None else [("jam", jam, 2)]))
         self._users.check(users)
+        return y, no, jam, tuple(users)
+
+    def _results(self, *values: Array) -> Layout:
+        y, _, _, users = self._checked(*values)
+        length, real = y.shape[-1], real_dtype(namespace(y), y)
+        if self.output == "symbol":
+            return [((*users, length), y.dtype), ((*users, 1), real)]
+        users = users[:-1] if self._users.listed else users
+        return [((*users, length * points.bits_per_symbol), real) for points in self._users.each]
+
+    def _receive(self, *values: Array) -> list[Array]:
+        y, no, jam, users = self._checked(*values)
+        xp = namespace(y)
         length, finite = xp.shape(y)[-1], require_finite(xp, "y", y)
 
         def by_user(values: Array) -> Array:
@@ -72,11 +94,11 @@ class Receiver:
             if self._users.listed:
                 rows = self._users.apart(xp, llrs)
                 return [xp.reshape(row, (*users[:-1], xp.shape(row)[1])) for row in rows]
-            return xp.reshape(llrs[0], (*users, xp.shape(llrs[0])[1]))
+            return [xp.reshape(llrs[0], (*users, xp.shape(llrs[0])[1]))]
         learned = zip(*[learner.circular(xp, own) for learner, own in groups], strict=True)
         gain, variance = [self._users.join(xp, parts) for parts in learned]
         s_hat, no_eff = equalized(xp, parts, report, used, scale, gain, variance)
-        return xp.reshape(s_hat, (*users, length)), xp.reshape(no_eff, (*users, 1))
+        return [xp.reshape(s_hat, (*users, length)), xp.reshape(no_eff, (*users, 1))]
 
 
 def receiver(design: str, constellation: Any, output: str = "symbol") -> Receiver:

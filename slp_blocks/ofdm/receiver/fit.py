@@ -92,7 +92,10 @@ class GridFit(Fit):
 
     def expected(self, old: Parameters, turning: Vector | None = None) -> tuple[Array, Scores]:
         """The E step."""
-        used, likelihood = self.seen.used, GridLikelihood(self.xp, self.model, self._ellipse, old, self.z)
+        used, likelihood = (
+            self.seen.used,
+            GridLikelihood(self.xp, self.model, self._ellipse, old, self.z),
+        )
         log_density, scores = likelihood.scores(turning)
         scores = {name: (used * both[0], used * both[1]) for name, both in scores.items()}
         return total(self.xp, log_density * used), scores
@@ -128,7 +131,9 @@ class GridFit(Fit):
 
         before = mean(weight * xp.log(level), 1)
         target = logarithm(shown * xp.exp(-before), 2)
-        in_time = over_time(xp, (target - overall(target, 2)) * counts[2], counts[2], deviation, self.price)
+        in_time = over_time(
+            xp, (target - overall(target, 2)) * counts[2], counts[2], deviation, self.price
+        )
         target = logarithm(shown * xp.exp(-in_time), 1)
         centre = overall(before if self._is_held else target, 1)
         rest = over_frequency(xp, target - centre, counts[1], deviation, self.price)

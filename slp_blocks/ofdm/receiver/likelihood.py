@@ -1,10 +1,11 @@
-"""The likelihood of each element of a resource grid, given its mirror where that tells of the noise.
+"""The likelihood of each element of a resource grid, given its mirror where that helps.
 
 For each symbol that the mirror may hold, its residual predicts some of the element's jamming. The
 likelihood is the sum over these hypotheses, which are an axis H before [U, S, N].
 """
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ...receiving.blind.components import Vector
 from ...receiving.blind.mixture import TINY, Mixture, dot, llr, softmax
 from ...receiving.blind.model import Likelihood, Model, Parameters, Scores
 from ...receiving.blind.prior import PRIOR
-from ...receiving.blind.report import Observation
+from ...receiving.blind.report import Observation, mapped
 
 #: The most hypotheses about a mirror's symbol. They hold nine tenths of its posterior even for
 #: 256-QAM at half its bits, and the rest share one hypothesis in which the mirror tells nothing.
@@ -78,12 +79,12 @@ class GridLikelihood:
         by_axes = not (model.geometry.real or model.plane.size <= 4)
         prior, mean, precision = self._hypotheses()
         cross, results = seen.cross.scaled(mirrored(xp, seen.used)), []
-        residual = [mirrored(xp, part) - m for part, m in zip(self._z, mean, strict=True)]
+        residual = mirrored(xp, self._z[0]) - mean[0], mirrored(xp, self._z[1]) - mean[1]
         # Eager code takes one hypothesis at a time, which needs far less memory.
         step = 1 if xp is host or xp.is_eager() else prior.shape[0]
         for n in range(0, prior.shape[0], step):
-            some, own = [v[n : n + step] for v in residual], precision.map(lambda v: v[n : n + step])  # noqa: B023
-            z, noise, factor = given(self._z, found.noise, cross, tuple(some), own)
+            some = mapped(itemgetter(slice(n, n + step)), (residual, precision))
+            z, noise, factor = given(self._z, found.noise, cross, *some)
             likelihood = Likelihood(xp, model, seen, found._replace(noise=noise), by_axes, z[0])
             results.append(function(likelihood, z, factor))
         log_density, *rest = [
@@ -102,12 +103,14 @@ class GridLikelihood:
             index = xp.argsort(-prior, axis=0)[: HYPOTHESES + 1]
             c = model.plane.like(xp, z[0], index)
             fading = PRIOR.fading_of(model.traits)
-            mixture = Mixture(xp, c, found.gain, found.noise, found.overshoot, 1.0 + 0 * c.met, fading)
+            mixture = Mixture(
+                xp, c, found.gain, found.noise, found.overshoot, 1.0 + 0 * c.met, fading
+            )
             prior = -xp.sort(-prior, axis=0)
             rest = xp.sum(prior[HYPOTHESES:], axis=0, keepdims=True)
             prior = xp.concat([prior[:HYPOTHESES], rest], axis=0)
-            known = np.float32(np.arange(HYPOTHESES + 1) < HYPOTHESES).reshape(-1, 1, 1, 1, 1)
-            known = xp.asarray(known, prior)
+            is_known = np.arange(HYPOTHESES + 1) < HYPOTHESES
+            known = xp.asarray(is_known.astype(np.float32).reshape(-1, 1, 1, 1, 1), prior)
         everywhere = xp.zeros_like(prior[:, :, :, :1]) + known
 
         def there(values: Array) -> Array:

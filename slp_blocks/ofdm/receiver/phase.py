@@ -1,27 +1,22 @@
-"""Where the fit starts in phase: the delay, the frequency offset and the turns that pilots show."""
+"""The phase φ of a channel that has turned since the precoder saw it: z = W R(-φ) y.
 
-import math
+It stays exactly 0 unless the pilots show a turn, because a whitener magnifies every error of it.
+"""
 
 import numpy as np
 
 from ...backends import Array, Namespace
-from ...backends.matrix2 import Matrix2
+from ...backends.matrix2 import rotation
 from ...interference.subcarriers import mirrored
 from ...receiving.blind.components import Vector
 from ...receiving.blind.mixture import TINY, dot, scaled
-from ...receiving.blind.model import Model, Parameters
+from ...receiving.blind.model import Model
 from ...receiving.blind.report import Observation, total
+from .first_phase import AGAINST, first_phase
 from .smoothing import over_time, surface
 
-#: The log of the prior odds against a turn, 3,000 to 1: a false one loses the whole grid.
-AGAINST = 8.0
 #: How far the phase is expected to stray from what ``first_phase`` finds, in radians.
 DEVIATION = 0.2
-
-
-def rotation(xp: Namespace, angle: Array) -> Matrix2:
-    cos, sin = xp.cos(angle), xp.sin(angle)
-    return Matrix2(cos, -sin, sin, cos)
 
 
 def turned_back(xp: Namespace, seen: Observation, phase: Array) -> Observation:
@@ -32,113 +27,67 @@ def turned_back(xp: Namespace, seen: Observation, phase: Array) -> Observation:
         return seen
     there = back.map(lambda entry: mirrored(xp, entry)).transpose()
     cross = seen.cross and back.times(seen.cross).times(there)
-    return seen._replace(noise=back.transform(seen.noise), shape=back.transform(seen.shape), cross=cross)
+    noise, shape = back.transform(seen.noise), back.transform(seen.shape)
+    return seen._replace(noise=noise, shape=shape, cross=cross)
 
 
-def phase_step(
-    xp: Namespace, value: Array, score: Array, information: Array, price: float = 0.0
-) -> Array:
-    """The change of the phase, which an oscillator lets wander from one OFDM symbol to the next."""
-    weighted = value * information + score
-    in_time = over_time(xp, weighted, information, DEVIATION, price)
-    rest = surface(xp, weighted - in_time * information, information, DEVIATION, price)
-    return xp.clip(in_time + rest - value, -1.0, 1.0)
+class PhaseFit:
+    """For a resource grid with pilots on the OFDM symbols ``rows``."""
 
+    def __init__(self, xp: Namespace, model: Model, seen: Observation, rows: np.ndarray) -> None:
+        self._xp, self._model, self._seen = xp, model, seen
+        #: The start [U, S, N], and 1.0 [U, 1, 1] for the users whose pilots show a turn.
+        self.first, self.turned = first_phase(xp, model, seen, rows)
 
-def pilot_scores(
-    xp: Namespace, model: Model, seen: Observation, found: Parameters, z: Vector, turning: Vector
-) -> tuple[Array, Array]:
-    """The score and the information of the phase. Pilots may have a level of their own."""
-    assert seen.pilots is not None
-    axes = 1 if model.design.real_only else 2
-    precision = 1 / seen.noise.xx if axes == 1 else 2 / seen.noise.trace()
-    pilots, z, turning = scaled(seen.pilots[:axes], found.gain), z[:axes], turning[:axes]
-    energy, along = dot(pilots, pilots), dot(z, pilots)
-    level = xp.clip(total(xp, precision * along) / (total(xp, precision * energy) + TINY), 0.0, None)
-    errors = [a - level * b for a, b in zip(z, pilots, strict=True)]
+    def at(self, phase: Array) -> tuple[Vector, Vector]:
+        """z and ∂z / ∂φ"""
+        x, y = rotation(self._xp, -phase).apply(*self._seen.y)
+        return self._seen.whitened((x, y)), self._seen.whitened((y, -x))
 
-    # Pilots meet other interference than data do, and may be jammed on their own. So their error
-    # in size, which a turn hardly changes, gives their variance, or a pilot's own if more.
-    squares = (along - level * energy) ** 2 / (energy + TINY)
-    if model.whitens and model.traits.interferes:  # A stretched gain may put all error across them.
-        squares = dot(errors, errors) / axes
-    is_pilot = xp.astype(energy > 0, energy.dtype)
-    own = precision * squares * is_pilot
-    pooled = xp.clip(total(xp, own) / (total(xp, is_pilot) + TINY), 1.0, None)
-    precision = precision * is_pilot / xp.where(own > pooled, own, pooled)
-    return -precision * dot(turning, errors), precision * dot(turning, turning)
+    def from_pilots(self, gain: Array, z: Vector, turning: Vector) -> Array:
+        """The start, with the turns that are too small or too uneven to show without the gain."""
+        xp, (score, information) = self._xp, self._of_pilots(gain, z, turning)
+        change = self._step(0 * self.turned, score, information, AGAINST)
+        gained = total(xp, (score - information * change / 2) * change)
+        self.turned = xp.where(gained > AGAINST, 1.0, self.turned)
+        return self.first + self.turned * change
 
+    def improved(
+        self, phase: Array, gain: Array, z: Vector, turning: Vector, of_data: tuple[Array, Array]
+    ) -> Array:
+        """One round of EM, with the data's score and information."""
+        score, information = self._of_pilots(gain, z, turning)
+        # Real symbols hardly show a turn, unless it lets in what a quiet design keeps out.
+        if self._model.design.real_only or not self._model.geometry.real:
+            score, information = score + of_data[0], information + of_data[1]
+        return phase + self.turned * self._step(phase - self.first, score, information, 0.0)
 
-def _peak(xp: Namespace, power: Array) -> Array:
-    """The pulsation [U, 1, 1] at which a periodogram [U, bins] is highest."""
-    bins = power.shape[1]
-    before, after = [xp.concat([power[:, n:], power[:, :n]], axis=1) for n in (-1, 1)]
-    # A parabola through three bins. The constant keeps a level periodogram's peak on its bin.
-    shift = (after - before) / (2 * xp.abs(2 * power - before - after) + 1e-4 * power + TINY)
-    shift = xp.clip(shift, -0.5, 0.5)
-    own = xp.asarray(np.fft.fftfreq(bins, 1 / (2 * np.pi)).astype(np.float32), power)
-    pulsation = own + shift * (2 * math.pi / bins)
-    # Pilots on a comb repeat each peak. A slight taper picks the one nearest to 0.
-    height = (power + (after - before) * shift / 4) * (1 - xp.abs(pulsation) / 10)
-    return xp.take_along_axis(pulsation, xp.argmax(height, 1)[:, None], axis=1)[..., None]
+    def _step(self, value: Array, score: Array, information: Array, price: float) -> Array:
+        """An oscillator lets the phase wander from one OFDM symbol to the next as well."""
+        xp, weighted = self._xp, value * information + score
+        in_time = over_time(xp, weighted, information, DEVIATION, price)
+        rest = surface(xp, weighted - in_time * information, information, DEVIATION, price)
+        return xp.clip(in_time + rest - value, -1.0, 1.0)
 
+    def _of_pilots(self, gain: Array, z: Vector, turning: Vector) -> tuple[Array, Array]:
+        """Their score and their information. They follow the gain, at a level of their own."""
+        xp, model, seen = self._xp, self._model, self._seen
+        assert seen.pilots is not None
+        axes = 1 if model.design.real_only else 2
+        pilots, z, turning = scaled(seen.pilots[:axes], gain), z[:axes], turning[:axes]
+        energy, along = dot(pilots, pilots), dot(z, pilots)
+        is_pilot = xp.astype(energy > 0, energy.dtype)
+        precision = is_pilot / (seen.noise.xx if axes == 1 else seen.noise.trace() / 2)
+        level = total(xp, precision * along) / (total(xp, precision * energy) + TINY)
+        level = xp.clip(level, 0.0, None)
+        errors = [a - level * b for a, b in zip(z, pilots, strict=True)]
 
-def first_phase(
-    xp: Namespace, model: Model, seen: Observation, rows: np.ndarray
-) -> tuple[Array, Array]:
-    """[U, S, N] from the pilots of the OFDM symbols ``rows``, and 1.0 [U, 1, 1] if it is not 0."""
-    assert seen.pilots is not None
-    (symbols, carriers), axes = seen.y[0].shape[1:], 1 if model.design.real_only else 2
-
-    def on_rows(values: Array) -> Array:
-        return xp.take(values, xp.asarray(rows, values), axis=1) if values.shape[1] > 1 else values
-
-    def phasor(angle: Array) -> Array:
-        return xp.complex(xp.cos(angle), xp.sin(angle))
-
-    def angle_of(values: Array) -> Array:
-        return xp.atan2(xp.imag(values), xp.real(values))
-
-    # Pilots arrive no louder than data do, which keeps a jammer on them from passing for them.
-    # A design that controls one axis sends all their energy on it.
-    data = scaled(seen.whitened(seen.y), math.sqrt(2 / axes))
-    loudest = xp.sqrt(total(xp, dot(data, data) * seen.used) / (total(xp, seen.used) + TINY) / model.energy)
-    y, pilots = [(on_rows(re), on_rows(im)) for re, im in (seen.y, seen.pilots)]
-    seen = seen._replace(whitener=seen.whitener and seen.whitener.map(on_rows))
-    expected = seen.whitener.inverse().apply(*pilots) if seen.whitener else pilots
-    turned = xp.complex(*y) * xp.conj(xp.complex(*expected))
-
-    bins = max(256, 4 << (carriers - 1).bit_length())
-    padded = xp.concat([turned, *[xp.zeros_like(turned)] * (bins // carriers)], axis=2)[..., :bins]
-    n, t = [xp.astype(xp.arange(size, y[0]), xp.float32) for size in (carriers, symbols)]
-    delay = _peak(xp, xp.sum(xp.abs(xp.fft(padded)) ** 2, axis=1)) * n
-    sums = xp.sum(turned * phasor(-delay), axis=2, keepdims=True)
-    bins = max(256, 4 * symbols)
-    transform = np.exp(-2j * np.pi * np.outer(rows, np.arange(bins)) / bins).astype(np.complex64)
-    offset = _peak(xp, xp.abs(sums[..., 0] @ xp.asarray(transform, n)) ** 2) * t[:, None]
-    left = sums * phasor(-on_rows(offset))
-
-    # Beside the delay: a phase that grows evenly in time, or one for each OFDM symbol with pilots.
-    nearest = xp.asarray(np.abs(np.arange(symbols)[:, None] - rows).argmin(axis=1), n)
-    even, each = offset + angle_of(total(xp, left)), offset + xp.take(angle_of(left), nearest, 1)
-
-    # They are judged after the whitener, which magnifies both a turned signal and turned jamming.
-    angles = xp.stack([0 * (delay + on_rows(even)), delay + on_rows(even), delay + on_rows(each)], 0)
-    z, pilots = seen.whitened(rotation(xp, -angles).apply(*y))[:axes], pilots[:axes]
-    energy = dot(pilots, pilots)
-    is_pilot = xp.astype(energy > 0, xp.float32)
-    along, energy = total(xp, dot(z, pilots)), total(xp, energy) + TINY
-    level = loudest * xp.clip(along / (energy * loudest + TINY), 0.0, 1.0)
-    match = level * (2 * along - level * energy)
-    power, count = total(xp, dot(z, z) * is_pilot), total(xp, is_pilot)
-    log_error = xp.log(xp.clip(power - match, 0.0, None) + 1e-6 * power + TINY)
-
-    def evidence(index: int, parameters: int) -> Array:
-        """Noise gains about 1/2 from each parameter, and from a search the log of its trials."""
-        freedom = xp.clip(axes * count - parameters - 1, 0.0, None)
-        gained = freedom / 2 * (log_error[0] - log_error[index])
-        return gained - parameters / 2 - xp.log(count + 1) - AGAINST
-
-    for_even, for_each = evidence(1, 3), evidence(2, max(len(rows), 2) + 1)
-    is_shown = xp.astype((for_even > 0) | (for_each > 0), xp.float32)
-    return is_shown * (delay + xp.where(for_even >= for_each, even, each)), is_shown
+        # Pilots meet other interference than data do, and may be jammed on their own. Their error
+        # in size, which a turn hardly changes, gives their variance. One that is worse has its own.
+        if model.whitens and model.traits.interferes:  # A stretch may put all error across them.
+            own = precision * dot(errors, errors) / axes
+        else:
+            own = precision * (along - level * energy) ** 2 / (energy + TINY)
+        pooled = xp.clip(total(xp, own) / (total(xp, is_pilot) + TINY), 1.0, None)
+        precision = precision / xp.where(own > pooled, own, pooled)
+        return -precision * dot(turning, errors), precision * dot(turning, turning)

@@ -1,29 +1,27 @@
 """The receiver for an OFDM grid: each user sees its own grid, ``no`` and ``jam``, and no more."""
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...backends import Array, Namespace, namespace
 from ...backends import numpy as host
-from ...backends.matrix2 import Matrix2
+from ...backends.matrix2 import rotation
 from ...catalog import registry
-from ...catalog.traits import PowerRule
 from ...checks.arguments import real_dtype, require_finite
 from ...checks.errors import choose
 from ...interference.subcarriers import mirrored
 from ...modulation.constellations import Constellation, geometry
 from ...modulation.constellations import constellation as find_constellation
-from ...receiving.blind.model import Model, Parameters, Pattern
-from ...receiving.blind.operation import GradientFree, in_pieces
-from ...receiving.blind.report import Observation, checked_design, equalized, observe, reported, total
+from ...receiving.blind.components import Vector
+from ...receiving.blind.model import Model, Pattern
+from ...receiving.blind.report import Report, checked_design, equalized, observe, reported
 from ...receiving.blind.search import SHORTEST
 from .. import mirror
 from ..resource_grid import ResourceGrid
 from .learner import GridLearner
 from .observation import on_pairs, with_mirror
-from .phase import rotation
 
 
 class GridReceiver:
@@ -42,7 +40,8 @@ class GridReceiver:
     ) -> None:
         points = find_constellation(constellation)
         self._design = checked_design(design, points)
-        self._model, self._grid, self._occupied = Model(self._design, geometry(points)), grid, grid.occupied
+        self._model = Model(self._design, geometry(points))
+        self._grid, self._occupied = grid, grid.occupied
         self._in_bits = choose("output", output, ("symbol", "bit")) == "bit"
         self._mirror_pairs = mirror.check_choice(self._design, mirror_pairs)
         fewest = int(grid.is_data.sum(axis=(2, 3)).min())
@@ -68,69 +67,68 @@ class GridReceiver:
         [G, K, S, N] takes the place of the grid's. Elements without data get 0 and 1e6, or 0.
         """
         registry.refuse_whitening(self._design.name)
-        xp, shape, dtype = namespace(y), tuple(y.shape[1:]), real_dtype(namespace(y), y)
-        y, report, used, pilots = self._observe(xp, y, no, jam, active, pilots)
-        unit = xp.where(report.level > 0, report.level, 1.0) if self._design.level_follows_noise else 1.0
-        seen, scale = observe(xp, y, used, report, unit)
-        if report.cross is not None:
-            cross = report.cross.scaled(scale * mirrored(xp, scale))
-            seen = seen._replace(cross=cross.map(lambda v: xp.astype(xp.stop_gradient(v), xp.float32)))
-        seen = seen._replace(pilots=pilots)
-        if self._in_bits:
-            llr = self._learner.llr(xp, seen)
-            return xp.reshape(xp.astype(llr, dtype), (-1, *shape[:-1], shape[-1] * llr.shape[-1]))
-        phase, *found = self._learner.estimate(xp, seen)
-        if pilots is not None:
-            y = rotation(xp, -xp.astype(phase, dtype)).apply(*y)
-        return tuple([xp.reshape(v, (-1, *shape)) for v in equalized(xp, y, report, used, scale, *found)])
-
-    def _observe(
-        self, xp: Namespace, y: Array, no: Array, jam: Array, active: Array, pilots: Array
-    ) -> tuple:
-        design, occupied, sizes = self._design, self._occupied, xp.shape(y)
+        xp, sizes = namespace(y), namespace(y).shape(y)
+        shape, dtype = (-1, *y.shape[1:]), real_dtype(xp, y)
 
         def by_user(values: Array) -> Array:
             rest = tuple(values.shape[3:])
             return xp.reshape(xp.broadcast_to(values, (*sizes[:3], *rest)), (-1, *rest))
 
-        paired_jam = mirror.paired_jam(xp, design, self._mirror_pairs, jam, no, len(occupied))
+        paired_jam = mirror.paired_jam(xp, self._design, self._mirror_pairs, jam, no, y.shape[4])
         paired = paired_jam is not None
-        jam, heard = paired_jam if paired else jam, self._heard[paired]
-        if heard is not None:  # Whatever null subcarriers hold is ignored, NaN too.
-            heard = xp.asarray(heard, y)
-            y = xp.where(heard, y, xp.zeros_like(y))
-            no = xp.where(heard, no, 1.0) if no.shape[4] > 1 else no
-            if jam is not None and jam.shape[4] > 1:
-                jam = xp.where(heard[:, None, None], jam, 0.0)
+        y, no, jam = _without_nulls(xp, self._heard[paired], y, no, paired_jam if paired else jam)
         finite, y = by_user(require_finite(xp, "y", y)), by_user(y)
         y = y if xp.is_eager() else xp.where(finite, y, xp.zeros_like(y))
-
-        model, heard = self._model, xp.any(y != 0, axis=(1, 2), keepdims=True)
         if paired:
-            parts, report = on_pairs(xp, y, no, jam, design, occupied, by_user)
+            parts, report = on_pairs(xp, y, no, jam, self._design, self._occupied, by_user)
         else:
-            own = None if jam is None else jam[..., :2, :2]
-            shape = xp.shape(no if own is None else no + own[..., 0, 0])
-            report = reported(xp, design, model.geometry, no, own, shape, by_user)
-            parts = xp.real(y), xp.imag(y)
-        # LLRs need the ellipse, unless the symbols lie along one of its axes or it is whitened.
-        # Symbols need it only for a stretched gain, which a jammer that is improper in time lacks.
-        size = 0 if jam is None or design.real_only else jam.shape[-1]
-        is_stretched = model.pattern is Pattern.MATCHED
-        if self._in_bits and size == 4 and self._mirror_pairs is None:
-            report = with_mirror(xp, report, no, jam, occupied, by_user)
-        elif not (size and (is_stretched or not model.whitens) if self._in_bits else size == 2 and is_stretched):
-            report = report._replace(shape=None)
+            parts, report = (xp.real(y), xp.imag(y)), self._report(xp, no, jam, by_user)
 
         # A user that hears nothing has no data, nor has one with a bad value in compiled code.
+        heard = xp.any(y != 0, axis=(1, 2), keepdims=True)
         for good in () if xp.is_eager() else (finite, report.valid):
             heard = heard & xp.all(good, axis=(1, 2), keepdims=True)
         heard = heard if active is None else heard & by_user(active)
         used = heard & by_user(xp.asarray(self._grid.is_data[None], y))
-        if paired or not self._has_pilots:  # The phase of a pair is that of neither subcarrier.
-            return parts, report, used, None
-        pilots = xp.astype(xp.asarray(self._grid.pilots if pilots is None else pilots, y), y.dtype)
+        seen, scale = observe(xp, parts, used, report, self._design.level_follows_noise)
+        if self._has_pilots and not paired:  # The phase of a pair is that of neither subcarrier.
+            seen = seen._replace(pilots=self._pilots(xp, pilots, heard, by_user))
+
+        if self._in_bits:
+            llr = xp.astype(self._learner.llr(xp, seen), dtype)
+            return xp.reshape(llr, (*shape[:-1], shape[-1] * llr.shape[-1]))
+        phase, gain, variance = self._learner.estimate(xp, seen)
+        parts = rotation(xp, -xp.astype(phase, dtype)).apply(*parts) if seen.pilots else parts
+        s_hat, no_eff = equalized(xp, parts, report, used, scale, gain, variance)
+        return xp.reshape(s_hat, shape), xp.reshape(no_eff, shape)
+
+    def _report(self, xp: Namespace, no: Array, jam: Array, by_user: Callable) -> Report:
+        """Element by element, with the ellipse and the mirror only where they are of use."""
+        model, own = self._model, None if jam is None else jam[..., :2, :2]
+        sizes = xp.shape(no if own is None else no + own[..., 0, 0])
+        report = reported(xp, model.design, model.geometry, no, own, sizes, by_user)
+        size = 0 if jam is None or model.design.real_only else jam.shape[-1]
+        if self._in_bits and size == 4 and self._mirror_pairs is None:
+            return with_mirror(xp, report, no, jam, self._occupied, by_user)
+        # A jammer that is improper in time is circular on each subcarrier, and stretches no gain.
+        is_stretched = size == 2 and model.pattern is Pattern.MATCHED
+        has_ellipse = size > 0 and self._in_bits and not model.whitens
+        return report if is_stretched or has_ellipse else report._replace(shape=None)
+
+    def _pilots(self, xp: Namespace, pilots: Array, heard: Array, by_user: Callable) -> Vector:
+        pilots = xp.asarray(self._grid.pilots if pilots is None else pilots, heard)
         heard = heard & by_user(require_finite(xp, "pilots", pilots)[None])
-        pilots = xp.where(heard, by_user(pilots[None]), xp.zeros_like(y))
-        pilots = xp.real(pilots), xp.imag(pilots) * float(not design.real_only)
-        return parts, report, used, tuple([xp.astype(part, xp.float32) for part in pilots])
+        parts = [xp.astype(part, xp.float32)[None] for part in (xp.real(pilots), xp.imag(pilots))]
+        re, im = [xp.where(heard, by_user(part), 0.0) for part in parts]
+        return re, im * float(not self._design.real_only)
+
+
+def _without_nulls(xp: Namespace, heard: Array, y: Array, no: Array, jam: Array) -> list[Array]:
+    """Whatever the subcarriers that are not ``heard`` hold is ignored, NaN too."""
+    if heard is None:
+        return [y, no, jam]
+    heard = xp.asarray(heard, y)
+    no = xp.where(heard, no, 1.0) if no.shape[4] > 1 else no
+    if jam is not None and jam.shape[4] > 1:
+        jam = xp.where(heard[:, None, None], jam, 0.0)
+    return [xp.where(heard, y, xp.zeros_like(y)), no, jam]

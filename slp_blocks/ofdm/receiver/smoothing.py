@@ -41,7 +41,9 @@ def surface(
     inverse = gram.shifted(1.0).inverse()
     terms = inverse.apply((r1 - m1 * r0 * share) / ridge, (r2 - m2 * r0 * share) / ridge)
     weights = ridge / xp.concat([inverse.xx, inverse.yy], axis=1) - ridge
-    terms = over_frequency(xp, xp.concat(terms, axis=1), xp.clip(weights, 0.0, None), deviation, price)
+    terms = over_frequency(
+        xp, xp.concat(terms, axis=1), xp.clip(weights, 0.0, None), deviation, price
+    )
     constant = (r0 - m1 * terms[:, :1] - m2 * terms[:, 1:]) * share
     constant = over_frequency(xp, constant, m0, deviation, price)
     return constant + xp.matrix_transpose(powers[1:3]) @ terms

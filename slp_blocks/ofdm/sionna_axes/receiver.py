@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 
 from ...backends import Array, namespace
+from ...backends.whole import Layout as Results
+from ...backends.whole import WholeCall
+from ...checks.arguments import real_dtype
 from ...checks.errors import letters
 from ...receiving.blind.users import Users
 from ..receiver.receiver import GridReceiver
@@ -42,23 +45,44 @@ class LaidOutReceiver:
         self._data = [_places(grid.is_data[:, group]) for group in self._groups]
         self.in_bits = letters(output) == "bit"
         self.data_symbols = self._data[0].shape[2]
+        self._whole = WholeCall(self._receive, self._results)
 
     def __call__(self, y: Array, no: Array, jam: Array, active: Array) -> Any:
         """``y`` is a complex tensor. The result is LLRs, or the pair of symbols and ``no_eff``.
 
         For a list of constellations, the LLRs are a list with an entry for each stream.
         """
-        xp, layout = namespace(y), self.layout
+        found = self._whole(y, no, jam, active, self.layout.pilots(y))
+        if not self.in_bits:
+            return tuple(found)
+        return list(found) if self.users.listed else found[0]
+
+    def _check_shapes(self, y: Array, no: Array, jam: Array) -> None:
         for name, values in (("y", y), ("no", no), ("jam", jam)):
             self._subcarriers.refuse_effective(name, values, 4, 2 * (name == "jam"))
-        layout.check("y", y, (None, *layout.received), exact=5)
-        inputs = [
-            layout.by_transmitter(y),
-            layout.variance("no", no, y),
-            layout.jam(jam, y),
-            layout.active(active, y),
-        ]
-        pilots, found = layout.pilots(y), []
+        self.layout.check("y", y, (None, *self.layout.received), exact=5)
+
+    def result_shapes(self, batch: Any) -> list[tuple]:
+        """Those of the symbols and ``no_eff``, or of the LLRs."""
+        shape, widths = (batch, *self.layout.sent[:2]), [c.bits_per_symbol for c in self.users.each]
+        if not self.in_bits:
+            return [(*shape, self.data_symbols)] * 2
+        return [(*shape[: 3 - self.users.listed], self.data_symbols * bits) for bits in widths]
+
+    def _results(self, y: Array, no: Array, jam: Array, active: Array, _: Array) -> Results:
+        self._check_shapes(y, no, jam)
+        self._by_transmitter(y, no, jam, active)
+        real, shapes = real_dtype(namespace(y), y), self.result_shapes(y.shape[0])
+        return [(shape, real if n or self.in_bits else y.dtype) for n, shape in enumerate(shapes)]
+
+    def _by_transmitter(self, y: Array, no: Array, jam: Array, active: Array) -> list[Array]:
+        layout = self.layout
+        noise = layout.variance("no", no, y), layout.jam(jam, y)
+        return [layout.by_transmitter(y), *noise, layout.active(active, y)]
+
+    def _receive(self, y: Array, no: Array, jam: Array, active: Array, pilots: Array) -> list:
+        self._check_shapes(y, no, jam)
+        xp, inputs, found = namespace(y), self._by_transmitter(y, no, jam, active), []
         for index, receiver in enumerate(self._receivers):
             own = [self._of_group(values, index, axis=2) for values in inputs]
             received = receiver(
@@ -75,9 +99,9 @@ class LaidOutReceiver:
             }
             return [by_stream[k] for k in range(len(by_stream))]
         if len(found) == 1:
-            return found[0][0] if self.in_bits else tuple(found[0])
+            return found[0]
         joined = [xp.concat(list(parts), axis=2) for parts in zip(*found, strict=True)]
-        return tuple([xp.take(values, xp.asarray(self._order, y), axis=2) for values in joined])
+        return [xp.take(values, xp.asarray(self._order, y), axis=2) for values in joined]
 
     def _of_group(self, values: Array, index: int, axis: int) -> Array:
         if values is None or len(self._groups) == 1 or values.shape[axis] == 1:

@@ -27,12 +27,14 @@ class BlockFit(Fit):
         self.count = xp.astype(self.count, xp.float64)
 
     def circular(self) -> Parameters:
-        gain, variance, share, overshoot = self.searched(self.z, self.model.variance(self.seen.noise))
+        gain, variance, share, overshoot = self.searched(
+            self.z, self.model.variance(self.seen.noise)
+        )
         return Parameters(gain, Matrix2.diagonal(variance), share, overshoot)
 
     def refined(self, circular: Parameters) -> Fitted:
         xp = self.xp
-        self.z = x, y = [xp.astype(part, xp.float64) for part in self.z]
+        self.z = x, y = xp.astype(self.z[0], xp.float64), xp.astype(self.z[1], xp.float64)
         self._powers = xp.concat([xp.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
         return super().refined(circular)
 
@@ -79,7 +81,9 @@ class BlockFit(Fit):
         precision, mean = mixture.precision, mixture.mean
         pull = precision.apply(*mean)
         constant = mixture.log_peak - dot(pull, mean) / 2
-        square = [factor * precision[n] + 0 * constant for n, factor in ((0, -0.5), (1, -1), (3, -0.5))]
+        square = [
+            factor * precision[n] + 0 * constant for n, factor in ((0, -0.5), (1, -1), (3, -0.5))
+        ]
         factors = xp.stack([constant, *pull, *square], axis=0)[:, :, 0, :, 0, 0]
         logits = xp.permute_dims(xp.permute_dims(factors, (2, 1, 0)) @ powers, (1, 0, 2))
         weights, log_density = softmax(xp, logits, likelihood.stray)
@@ -89,9 +93,13 @@ class BlockFit(Fit):
         n, x, y, xx, xy, yy = [sums[index] for index in range(6)]
         residual = x - n * mean[0], y - n * mean[1]
         xy = xy - mean[0] * y - mean[1] * residual[0]
-        scatter = Matrix2(xx - mean[0] * (x + residual[0]), xy, xy, yy - mean[1] * (y + residual[1]))
+        scatter = Matrix2(
+            xx - mean[0] * (x + residual[0]), xy, xy, yy - mean[1] * (y + residual[1])
+        )
         log_likelihood = xp.sum(log_density, axis=1)[:, None, None]
-        return Posterior(log_likelihood, n, precision.apply(*residual), precision.transform(scatter))
+        return Posterior(
+            log_likelihood, n, precision.apply(*residual), precision.transform(scatter)
+        )
 
 
 def _at_least(xp: Namespace, covariance: Matrix2, floor: Matrix2) -> Matrix2:

@@ -27,7 +27,9 @@ class Components(NamedTuple):
 
     def weights(self, share: Array) -> Array:
         """P(component | point), where each edge overshoots by itself with the chance ``share``."""
-        return (share + 1e-6) ** self.passed * (1 + 1e-6 - share) ** self.met if self.edges else None
+        return (
+            (share + 1e-6) ** self.passed * (1 + 1e-6 - share) ** self.met if self.edges else None
+        )
 
 
 class Table:

@@ -5,6 +5,7 @@ from sample to sample.
 """
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
@@ -24,13 +25,13 @@ LEAST_OVERSHOOT = 0.1
 #: A stretched gain matters to a circular demapper where the loud axis has less than this SNR, since
 #: MMSE has the gain SNR / (1 + SNR), and lacks this many deviations of the noise in amplitude.
 WEAK, LACK = 10.0, 0.2
-QUICK=1,2
 
 #: Parameters, and the log-likelihood [U, 1, 1] of those that they were improved from.
 Fitted = tuple[Parameters, Array]
 
 
-def likelier(xp: Namespace, first: Fitted, second: Fitted) -> Fitted:
+def likelier(xp: Namespace, first: tuple[Any, Array], second: tuple[Any, Array]) -> Any:
+    """Each user's choice between two fits, which end with their log-likelihood."""
     wins = first[1] >= second[1]
     return mapped(lambda *both: xp.where(wins, *both), first, second)
 
@@ -69,13 +70,16 @@ class Fit(ABC):
     def searched(self, z: Vector, variance: Array, used: Array = None) -> list[Array]:
         """a, σ², p and μ [U, 1, 1] for circular noise, of which ``variance`` was reported."""
         xp, geometry = self.xp, self.model.geometry
-        folding, count = folding_of(geometry), None
-        folded = folding.fold(xp, *z, self.seen.shape if self.model.pattern is Pattern.MARGINS else None)
+        shape = self.seen.shape if self.model.pattern is Pattern.MARGINS else None
+        folded, count = folding_of(geometry).fold(xp, z[0], z[1], shape), None
         if used is not None:
-            used = xp.concat([used] * folding.axes, axis=1)
-            folded, count = xp.where(used > 0, folded, 1 / TINY), xp.clip(total(xp, used), 1.0, None)
+            used = xp.concat([used] * folding_of(geometry).axes, axis=1)
+            folded, count = (
+                xp.where(used > 0, folded, 1 / TINY),
+                xp.clip(total(xp, used)[:, 0], 1.0, None),
+            )
         folded = xp.reshape(folded, (-1, xp.shape(folded)[1] * xp.shape(folded)[2]))
-        reported, count = xp.astype(variance[:, 0], xp.float64), None if used is None else count[:, 0]
+        reported = xp.astype(variance[:, 0], xp.float64)
         found = search(xp, geometry, self.model.traits, folded, reported, count)
         found = found._replace(amplitude=found.amplitude / geometry.distance)
         return [xp.astype(values, variance.dtype)[:, None] for values in found]
@@ -91,7 +95,9 @@ class Fit(ABC):
         self.floor = least.determinant() / (least.trace() * factor)
         plain = circular._replace(noise=reported.shifted(xp.clip(added, 0.0, None)))
         if model.pattern is not Pattern.NONE and self.seen.cross is None:
-            plain = plain._replace(stretch=0 * plain.share + float(model.pattern is Pattern.MARGINS))
+            plain = plain._replace(
+                stretch=0 * plain.share + float(model.pattern is Pattern.MARGINS)
+            )
 
         trials = []
         for found in (plain, self._from_power(plain)):
@@ -142,7 +148,9 @@ class Fit(ABC):
         change = self.step("gain", xp.log(old.gain), *scores["gain"])
         change = xp.clip(change, -0.75, 3.0)  # A negative gain would swap the labels.
         new = old._replace(gain=old.gain * (1 + change))
-        grown = total(xp, (1 + change) * self.seen.used) / total(xp, self.seen.used + 0 * change + TINY)
+        grown = total(xp, (1 + change) * self.seen.used) / total(
+            xp, self.seen.used + 0 * change + TINY
+        )
         if "stretch" in scores:
             score, information = scores["stretch"]
             score = score - change * scores["gain and stretch"][0]
@@ -179,7 +187,7 @@ class Fit(ABC):
         """The mean gain, with the rest of A counted as noise."""
         assert seen.shape is not None
         fit = type(self)(xp, self.model, seen)
-        fit.trial_rounds, fit.rounds = QUICK
+        fit.trial_rounds, fit.rounds = 1, 2  # A circular demapper needs no more.
         found = fit.refined(circular)[0]
         rest = found.gain * found.stretch * seen.shape.gap(xp) / 2
         return [found.gain, (found.noise.trace() + rest * rest * self.model.energy) / 2]

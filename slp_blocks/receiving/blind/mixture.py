@@ -91,7 +91,7 @@ class Mixture:
         fading: float,
     ) -> None:
         self.xp, self.components, self.noise = xp, c, noise
-        self._size, self._weights = gain * overshoot if c.edges else None, weights
+        self._gain, self._overshoot = gain, overshoot
         self.mean = self.point = scaled(c.point, gain)
         if c.edges:
             self.mean = scaled(added([c.point, scaled(added(c.edges), overshoot)]), gain)
@@ -127,11 +127,12 @@ class Mixture:
         # The fit may let a Gaussian overshoot be negative, but its tail would be an error floor
         # here. So each component is weighed by the chance Φ(t) that its overshoot is positive.
         for edge in self.components.edges:
-            variance = (SPREAD * self._size) ** 2
+            size = self._gain * self._overshoot
+            variance = (SPREAD * size) ** 2
             left = xp.clip(1 - variance * self.precision.along(*edge), ROUNDING, None)
             scale = 1 / (xp.sqrt(variance * left) + TINY)
             # From t = -1.5 on, -min(t - 1, 0)² / 2 is within 0.5 of log Φ(t). Both fall as -t² / 2.
-            line = dot(scaled(edge, variance * scale), slope) + (self._size * scale - 1)
+            line = dot(scaled(edge, variance * scale), slope) + (size * scale - 1)
             logits = logits - 0.5 * xp.clip(line, None, 0.0) ** 2
         weights, log_density = softmax(xp, logits)
         chances = xp.asarray(bits, weights) @ xp.reshape(weights, (bits.shape[1], -1))

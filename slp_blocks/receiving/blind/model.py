@@ -7,7 +7,7 @@ not be learned. It is A s = a ((1 - δ) s + δ s'), where the design says what t
 
 import math
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,7 +103,8 @@ class Likelihood:
         self._xp, self._model, self._found = xp, model, found
         self._by_axes = by_axes and model.separates
         self._table = model.axis if self._by_axes else model.plane
-        c, noise = self._table.like(xp, like), found.noise
+        c = self._table.like(xp, like)
+        noise: Any = found.noise
         self._shift = None if found.stretch is None else self._pattern(c, seen.shape)
         if self._shift is not None:
             c = c._replace(point=added([c.point, scaled(self._shift, found.stretch)]))
@@ -124,8 +125,9 @@ class Likelihood:
             return z
         return (z[0][None] if self._model.geometry.real else self._xp.stack(z, axis=0),)
 
-    def _pattern(self, c: Components, shape: Matrix2) -> Vector:
+    def _pattern(self, c: Components, shape: Matrix2 | None) -> Vector:
         """s' - s"""
+        assert shape is not None
         xp, geometry = self._xp, self._model.geometry
         if self._model.pattern is Pattern.MATCHED:
             return shape.adjugate().shifted(-1.0).apply(*c.point)
@@ -156,7 +158,9 @@ class Likelihood:
         odds = xp.exp(xp.clip(self.stray - log_density, -LARGEST_LLR, LARGEST_LLR))
         return log_density, (chances + odds * plain.chances(z, table.bits)[1]) / (1 + odds)
 
-    def scores(self, posterior: Posterior, overshoot: bool, turning: Vector | None = None) -> Scores:
+    def scores(
+        self, posterior: Posterior, overshoot: bool, turning: Vector | None = None
+    ) -> Scores:
         """Of the logarithm of the gain, of added circular noise, and of what else is open.
 
         That is the stretch if there is one, p and μ with ``overshoot``, and the phase that moves

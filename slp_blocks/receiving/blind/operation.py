@@ -21,7 +21,9 @@ _WIDTHS = 2, 1, 4, 4, 4, 4, 2
 _SERIAL = itertools.count()
 
 
-def in_pieces(xp: Namespace, samples: int, function: Callable[..., list[Array]], *given: Any) -> list[Array]:
+def in_pieces(
+    xp: Namespace, samples: int, function: Callable[..., list[Array]], *given: Any
+) -> list[Array]:
     """``function(xp, *given)`` for about so many ``samples`` at a time, or for a compiler all.
 
     The arguments are nested tuples of arrays [..., U, S, N], and the first is an ``Observation``.
@@ -42,9 +44,11 @@ def in_pieces(xp: Namespace, samples: int, function: Callable[..., list[Array]],
 def only_for(
     xp: Namespace, needed: Array, function: Callable, otherwise: list[Array], *given: Any
 ) -> list[Array]:
-    """``function(xp, *given)`` for the users [U, 1, 1] who have ``needed`` it, else ``otherwise``."""
+    """``function(xp, *given)`` for the users [U, 1, 1] where ``needed``, else ``otherwise``."""
     if xp is not host:
-        return [xp.where(needed, *both) for both in zip(function(xp, *given), otherwise, strict=True)]
+        return [
+            xp.where(needed, *both) for both in zip(function(xp, *given), otherwise, strict=True)
+        ]
     users = np.flatnonzero(needed)
     if len(users):
         found = function(xp, *mapped(itemgetter(users), given))
@@ -76,7 +80,11 @@ class GradientFree:
     """
 
     def __init__(
-        self, function: Callable[..., list[Array]], sizes: Sequence[int | None], samples: int, on_host: bool
+        self,
+        function: Callable[..., list[Array]],
+        sizes: Sequence[int | None],
+        samples: int,
+        on_host: bool,
     ) -> None:
         def shapes(xp: Namespace, shape: Sequence[Any]) -> list[tuple]:
             return [(*shape[:2], size or shape[2]) for size in sizes]
@@ -109,7 +117,8 @@ class GradientFree:
         return GradientFree, self._arguments
 
     def __call__(self, xp: Namespace, seen: Observation) -> list[Array]:
-        inputs, nothing = [], xp.sum(seen.used[:1, :1, :1])
+        inputs: list[Array] = []
+        nothing = xp.sum(seen.used[:0])
         for entry, width in zip(seen, _WIDTHS, strict=True):
             inputs += [nothing] * width if entry is None else [entry] if width == 1 else entry
         wanted = self._host_in_graphs or xp.is_eager()

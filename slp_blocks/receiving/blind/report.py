@@ -11,6 +11,7 @@ from ...catalog.registry import find, refuse_whitening
 from ...checks.arguments import require_noise
 from ...checks.covariance import checked_covariance
 from ...interference.noise import MIN_NO_EFF, UNHEARD_NO_EFF, Noise
+from ...interference.subcarriers import mirrored
 from ...modulation.constellations import Constellation, geometry
 from ...modulation.geometry import Geometry
 from .components import Vector
@@ -104,15 +105,16 @@ def reported(
 
 
 def observe(
-    xp: Namespace, y: Vector, used: Array, report: Report, unit: Array = 1.0
+    xp: Namespace, y: Vector, used: Array, report: Report, follows_noise: bool = False
 ) -> tuple[Observation, Array]:
     """In single precision, with samples of about the size 1, and the scale that makes them so.
 
-    The gain is expected to be most nearly constant in the ``unit`` of each element.
+    Where the gain ``follows_noise``, the scale undoes that, so that the gain is more even.
     """
+    unit = xp.where(report.level > 0, report.level, 1.0) if follows_noise else 1.0
     used, deviation = xp.astype(used, y[0].dtype), xp.sqrt(report.noise.trace())
     sizes = xp.abs(y[0]) + xp.abs(y[1]) + xp.astype(deviation, used.dtype)
-    weight = used if isinstance(unit, float) else used * xp.astype(1 / unit, used.dtype)
+    weight = used * xp.astype(1 / unit, used.dtype) if follows_noise else used
     size, count = total(xp, sizes * weight), total(xp, used + xp.zeros_like(sizes))
     size = xp.astype(size / (count + TINY), xp.float64)
     scale = xp.stop_gradient(1 / (unit * xp.where(size > 0, size, 1.0)))
@@ -129,14 +131,21 @@ def observe(
         report.noise.scaled(scale * scale).shifted(MIN_NO_EFF / 2).map(constant),
         report.shape and report.shape.map(constant),
         report.whitener and report.whitener.map(single),
+        report.cross and report.cross.scaled(scale * mirrored(xp, scale)).map(constant),
     )
     return seen, scale
 
 
 def equalized(
-    xp: Namespace, y: Vector, report: Report, used: Array, scale: Array, gain: Array, variance: Array
+    xp: Namespace,
+    y: Vector,
+    report: Report,
+    used: Array,
+    scale: Array,
+    gain: Array,
+    variance: Array,
 ) -> tuple[Array, Array]:
-    """``s_hat`` and ``no_eff``, for the ``gain`` and the ``variance`` on the observation's scale."""
+    """``s_hat`` and ``no_eff``, for the ``gain`` and the ``variance`` on that ``scale``."""
     dtype = y[0].dtype
     if report.whitener is not None:
         y = report.whitener.map(lambda entry: xp.astype(entry, dtype)).apply(*y)
