@@ -9,7 +9,7 @@ from ...backends.matrix2 import Matrix2
 from ...catalog.traits import PowerRule
 from ...receiving.blind.fit import Fitted, likelier
 from ...receiving.blind.model import Model, Parameters, Pattern
-from ...receiving.blind.operation import PIECE, GradientFree, in_pieces
+from ...receiving.blind.operation import GradientFree, in_pieces
 from ...receiving.blind.report import Observation, mapped, total
 from .fit import MISFIT, GridFit
 from .likelihood import GridLikelihood
@@ -104,11 +104,12 @@ class GridLearner:
             linear = Model(model.design._replace(criterion=traits), model.geometry)
         estimate, sizes = partial(_estimate, model, linear, rows, in_bits), 10 if in_bits else 3
         #: Without ``in_bits`` it gives the phase, the gain and the variance on each axis.
-        self.estimate = GradientFree(estimate, [None] * sizes, PIECE, on_host=True)
+        self.estimate = GradientFree(estimate, [None] * sizes, model.plane.size, on_host=True)
 
     def llr(self, xp: Namespace, seen: Observation) -> Array:
         """[U, S, N, bits], with gradients for the samples."""
-        return in_pieces(xp, PIECE, self._llr, seen, tuple(self.estimate(xp, seen)))[0]
+        estimates = tuple(self.estimate(xp, seen))
+        return in_pieces(xp, 4 * self._model.plane.size, self._llr, seen, estimates)[0]
 
     def _llr(self, xp: Namespace, seen: Observation, estimates: tuple) -> list[Array]:
         phase, trust, gain, share, overshoot, stretch, *noise = estimates

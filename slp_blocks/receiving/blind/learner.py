@@ -7,11 +7,8 @@ from ...backends.matrix2 import Matrix2
 from .block import BlockFit
 from .mixture import llr
 from .model import Likelihood, Model, Parameters, Pattern
-from .operation import PIECE, GradientFree, in_pieces
+from .operation import GradientFree, in_pieces
 from .report import Observation
-
-#: The pairs of a sample and a component that are fitted at once. Most of the work is per user.
-PAIRS = 2**21
 
 
 def _has_ellipse(model: Model) -> bool:
@@ -38,11 +35,11 @@ def _whole(model: Model, xp: Namespace, seen: Observation) -> list[Array]:
 
 class BlockLearner:
     def __init__(self, model: Model) -> None:
-        self.model, samples = model, PAIRS // max(model.plane.size, 16)
+        self.model, width = model, model.plane.size
         #: Gives the gain and the variance on each axis, for a demapper that takes A for a I.
-        self.circular = GradientFree(partial(_circular, model), [1, 1], samples, on_host=False)
+        self.circular = GradientFree(partial(_circular, model), [1, 1], width, on_host=False)
         sizes = [1, 1, 1, 1, model.plane.size, 1, 1, 1, 1]
-        self._whole = GradientFree(partial(_whole, model), sizes, samples, on_host=False)
+        self._whole = GradientFree(partial(_whole, model), sizes, width, on_host=False)
 
     def llr(self, xp: Namespace, seen: Observation) -> Array:
         """[U, 1, T, bits], with gradients for the samples."""
@@ -53,7 +50,7 @@ class BlockLearner:
             found = found._replace(stretch=stretch)
         if _has_ellipse(model) and model.traits.overshoots and model.whitens:
             found = found._replace(weights=xp.permute_dims(weights, (2, 0, 1))[:, None, :, :, None])
-        return in_pieces(xp, PIECE, self._llr, seen, found)[0]
+        return in_pieces(xp, 4 * model.plane.size, self._llr, seen, found)[0]
 
     def _llr(self, xp: Namespace, seen: Observation, found: Parameters) -> list[Array]:
         by_axes = not _has_ellipse(self.model)

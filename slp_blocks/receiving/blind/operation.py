@@ -1,6 +1,7 @@
 """Learning as one operation without a gradient, which spares a compiler minutes of work."""
 
 import itertools
+import math
 import weakref
 from collections.abc import Callable, Sequence
 from operator import itemgetter
@@ -14,30 +15,39 @@ from ...backends.bridge import ROUTINES, Routine, register
 from ...backends.matrix2 import Matrix2
 from .report import Observation, mapped
 
-#: NumPy takes this many samples at a time where all work is per sample, so that they stay in cache.
-PIECE = 2**14
+#: The pairs of a sample and a component that are worked on at once. Fewer would stay in the cache,
+#: but much of the work is per user or per subcarrier, where a call costs more than its numbers.
+PAIRS = 2**21
 #: How many arrays each entry of an ``Observation`` has.
 _WIDTHS = 2, 1, 4, 4, 4, 4, 2
 _SERIAL = itertools.count()
 
 
-def in_pieces(
-    xp: Namespace, samples: int, function: Callable[..., list[Array]], *given: Any
-) -> list[Array]:
-    """``function(xp, *given)`` for about so many ``samples`` at a time, or for a compiler all.
+def in_pieces(xp: Namespace, width: int, function: Callable, *given: Any) -> list[Array]:
+    """``function(xp, *given)`` for a few users at a time, or for all if a compiler runs it.
 
     The arguments are nested tuples of arrays [..., U, S, N], and the first is an ``Observation``.
+    The function holds about ``width`` numbers for each sample.
     """
     if not (xp is host or xp.is_eager()):
-        return function(xp, *given)
+        return list(function(xp, *given))
     users, symbols, carriers = given[0].y[0].shape
-    # A framework's operations cost more to call than NumPy's.
-    step = max(1, (samples if xp is host else 8 * samples) // (symbols * carriers))
+    count = min(users, math.ceil(users * symbols * carriers * max(width, 32) / PAIRS))
+    if count <= 1:
+        return list(function(xp, *given))
+    pieces: list[Any] = [None] * count
 
-    if users <= step:
-        return function(xp, *given)
-    cuts = [itemgetter(np.s_[..., start : start + step, :, :]) for start in range(0, users, step)]
-    pieces = [function(xp, *mapped(cut, given)) for cut in cuts]
+    def work(start: int, stop: int) -> None:
+        for n in range(start, stop):
+            cut = itemgetter(np.s_[..., users * n // count : users * (n + 1) // count, :, :])
+            pieces[n] = host.run_as(True, function, xp, *mapped(cut, given))
+
+    if xp is host:
+        from ...solvers.kernel.threads import spread  # It imports Numba, for its thread count.
+
+        spread(work, count, PAIRS)
+    else:
+        work(0, count)
     return [xp.concat(parts, axis=0) for parts in zip(*pieces, strict=True)]
 
 
@@ -83,7 +93,7 @@ class GradientFree:
         self,
         function: Callable[..., list[Array]],
         sizes: Sequence[int | None],
-        samples: int,
+        width: int,
         on_host: bool,
     ) -> None:
         def shapes(xp: Namespace, shape: Sequence[Any]) -> list[tuple]:
@@ -99,12 +109,12 @@ class GradientFree:
             ]
 
         def forward(xp: Namespace, inputs: list[Array]) -> list[Array]:
-            return in_pieces(xp, samples, piece, _restored(inputs))
+            return in_pieces(xp, width, piece, _restored(inputs))
 
         def layout(xp: Namespace, inputs: list[Array]) -> list[tuple[Any, Any]]:
             return [(shape, xp.float32) for shape in shapes(xp, inputs[0].shape)]
 
-        self._arguments, self._host_in_graphs = (function, sizes, samples, on_host), on_host
+        self._arguments, self._host_in_graphs = (function, sizes, width, on_host), on_host
         self._on_device, self._on_host = [
             register(Routine(f"receiver #{next(_SERIAL)}", forward, _no_gradient, layout, there))
             for there in (False, True)
