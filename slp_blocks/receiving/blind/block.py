@@ -9,7 +9,7 @@ from ...backends.matrix2 import Matrix2
 from .fit import Fit, Fitted
 from .mixture import TINY, Posterior, dot, softmax
 from .model import Likelihood, Model, Parameters
-from .report import Observation
+from .report import Observation, mapped
 
 #: The starts compete on this many samples.
 TRIAL_SAMPLES = 128
@@ -19,12 +19,9 @@ class BlockFit(Fit):
     trial_rounds, rounds = 3, 3
 
     def __init__(self, xp: Namespace, model: Model, seen: Observation) -> None:
-        def double(matrix: Matrix2) -> Matrix2:  # The powers of a sample cancel at a high SNR.
-            return matrix.map(lambda entry: xp.astype(entry, xp.float64))
-
-        seen = seen._replace(noise=double(seen.noise), shape=seen.shape and double(seen.shape))
-        super().__init__(xp, model, seen)
-        self.count = xp.astype(self.count, xp.float64)
+        # The powers of a sample cancel at a high SNR, which takes double precision.
+        used, noise, shape = mapped(lambda v: xp.astype(v, xp.float64), seen[1:4])
+        super().__init__(xp, model, seen._replace(used=used, noise=noise, shape=shape))
 
     def circular(self) -> Parameters:
         gain, variance, share, overshoot = self.searched(

@@ -13,9 +13,9 @@ from ...catalog.noise_models import minor_axis
 from .components import Vector
 from .folding import folding_of
 from .mixture import TINY, dot
-from .model import Likelihood, Model, Parameters, Pattern, Scores
+from .model import Model, Parameters, Pattern, Scores
 from .operation import only_for
-from .report import Observation, mapped, total
+from .report import Observation, count_of, mapped, total
 from .search import search
 
 #: Users per antenna, which a user does not know: halfway to a fully loaded base station.
@@ -46,7 +46,7 @@ class Fit(ABC):
 
     def __init__(self, xp: Namespace, model: Model, seen: Observation) -> None:
         self.xp, self.model, self.seen, self.z = xp, model, seen, seen.whitened(seen.y)
-        self.count = total(xp, seen.used + 0 * seen.y[0]) + TINY
+        self.count = count_of(xp, seen.used, seen.y[0]) + TINY
         #: The least noise that the likelihood sees, and the report from which C is counted.
         self.floor = model.variance(seen.noise)
         self.reported = Matrix2.diagonal(self.floor)
@@ -113,13 +113,7 @@ class Fit(ABC):
         """A start from the samples' power, which shows a signal on the quiet axis alone too."""
         xp, model, shape = self.xp, self.model, self.seen.shape
         z, noise, factor = self.unjammed(self.reported)
-        one = xp.ones_like(plain.share)
-        nothing = Parameters(one, Matrix2.diagonal(0 * one), plain.share, plain.overshoot)
-        sent = Likelihood(xp, model, self.seen, nothing, False, one).mixture
-        weights = sent.components.weights(plain.share)
-        energy = dot(sent.mean, sent.mean) + sent.covariance.trace()
-        energy = xp.sum(energy if weights is None else energy * weights, axis=(0, 1))
-        energy = energy / (model.geometry.order * model.geometry.axes)  # on each axis
+        energy = model.arriving_energy(xp, plain.share, plain.overshoot) / model.geometry.axes
 
         def seen_through(matrix: Matrix2) -> tuple[Array, Array]:
             """The gain and the interference along the axis that the ``matrix`` favours."""
@@ -148,9 +142,6 @@ class Fit(ABC):
         change = self.step("gain", xp.log(old.gain), *scores["gain"])
         change = xp.clip(change, -0.75, 3.0)  # A negative gain would swap the labels.
         new = old._replace(gain=old.gain * (1 + change))
-        grown = total(xp, (1 + change) * self.seen.used) / total(
-            xp, self.seen.used + 0 * change + TINY
-        )
         if "stretch" in scores:
             score, information = scores["stretch"]
             score = score - change * scores["gain and stretch"][0]
@@ -158,7 +149,9 @@ class Fit(ABC):
             new = new._replace(stretch=xp.clip(old.stretch + change, 0.0, 1.0))
         if "overshoot" in scores:
             score, information = [total(xp, part) for part in scores["overshoot"]]
-            overshoot = old.overshoot * xp.sqrt(1 + 2 * score / (information + 1)) / grown
+            # Its size is what the samples show, so μ falls as the gain grows.
+            shrunk = xp.mean(old.gain / new.gain, axis=(1, 2), keepdims=True)
+            overshoot = old.overshoot * shrunk * xp.sqrt(1 + 2 * score / (information + 1))
             passed, edges = [total(xp, part) for part in scores["share"]]
             new = new._replace(
                 overshoot=xp.clip(overshoot, LEAST_OVERSHOOT, None),
@@ -176,11 +169,19 @@ class Fit(ABC):
         if model.pattern is not Pattern.MATCHED or seen.shape is None:
             return found
         cos, sin = minor_axis(xp, seen.shape)
-        weight = seen.used / seen.noise.xx
-        count = self.count
-        loud = total(xp, weight * (cos * self.z[1] - sin * self.z[0]) ** 2) / count - 1
-        expected = total(xp, weight * circular.gain**2 + 0 * self.z[0]) / count * model.energy / 2
-        needed = (loud < WEAK) & (xp.sqrt(expected) - xp.sqrt(xp.clip(loud, 0.0, None)) > LACK)
+
+        def snr(amplitude: Array) -> Array:
+            values = seen.used * amplitude**2 / seen.noise.xx
+            return xp.mean(values, axis=(1, 2), keepdims=True) / xp.mean(
+                seen.used, axis=(1, 2), keepdims=True
+            )
+
+        x, y = [xp.astype(part, cos.dtype) for part in self.z]
+        loud, expected = (
+            xp.clip(snr(cos * y - sin * x) - 1, 0.0, None),
+            snr(circular.gain) * model.energy / 2,
+        )
+        needed = (loud < WEAK) & (xp.sqrt(expected) - xp.sqrt(loud) > LACK)
         return only_for(xp, needed, self._stretched, found, seen, circular)
 
     def _stretched(self, xp: Namespace, seen: Observation, circular: Parameters) -> list[Array]:

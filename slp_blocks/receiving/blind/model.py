@@ -80,6 +80,15 @@ class Model:
         """On one half axis."""
         return (int(self.geometry.levels.max()) + 1) // 2
 
+    def arriving_energy(self, xp: Namespace, share: Array, overshoot: Array) -> Array:
+        """E |s + o|², for p and μ."""
+        c = self.plane.like(xp, share)
+        if not c.edges:
+            return self.energy
+        mean = added([c.point, scaled(added(c.edges), overshoot)])
+        squares = dot(mean, mean) + (SPREAD * overshoot) ** 2 * c.passed
+        return xp.sum(c.weights(share) * squares, axis=(0, 1)) / self.geometry.order
+
     def variance(self, noise: Matrix2) -> Array:
         """On each axis, as a demapper for circular noise takes it."""
         return noise.xx if self.geometry.real else noise.trace() / 2

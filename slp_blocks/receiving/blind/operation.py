@@ -35,7 +35,7 @@ def in_pieces(xp: Namespace, width: int, function: Callable, *given: Any) -> lis
     count = min(users, math.ceil(users * symbols * carriers * max(width, 32) / PAIRS))
     if count <= 1:
         return list(function(xp, *given))
-    pieces: list[Any] = [None] * count
+    pieces = [list(given)] * count
 
     def work(start: int, stop: int) -> None:
         for n in range(start, stop):
@@ -109,7 +109,8 @@ class GradientFree:
             ]
 
         def forward(xp: Namespace, inputs: list[Array]) -> list[Array]:
-            return in_pieces(xp, width, piece, _restored(inputs))
+            with np.errstate(all="ignore"):  # Users without data overflow, and are set aside.
+                return in_pieces(xp, width, piece, _restored(inputs))
 
         def layout(xp: Namespace, inputs: list[Array]) -> list[tuple[Any, Any]]:
             return [(shape, xp.float32) for shape in shapes(xp, inputs[0].shape)]

@@ -115,7 +115,7 @@ def observe(
     used, deviation = xp.astype(used, y[0].dtype), xp.sqrt(report.noise.trace())
     sizes = xp.abs(y[0]) + xp.abs(y[1]) + xp.astype(deviation, used.dtype)
     weight = used * xp.astype(1 / unit, used.dtype) if follows_noise else used
-    size, count = total(xp, sizes * weight), total(xp, used + xp.zeros_like(sizes))
+    size, count = total(xp, sizes * weight), count_of(xp, used, sizes)
     size = xp.astype(size / (count + TINY), xp.float64)
     scale = xp.stop_gradient(1 / (unit * xp.where(size > 0, size, 1.0)))
 
@@ -157,3 +157,9 @@ def equalized(
 def total(xp: Namespace, values: Array) -> Array:
     """Over each user's elements."""
     return xp.sum(values, axis=(-2, -1), keepdims=True)
+
+
+def count_of(xp: Namespace, used: Array, samples: Array) -> Array:
+    """Of each user's ``samples`` that are ``used``, a mask that broadcasts to them."""
+    size = xp.asarray(xp.shape(samples)[1] * xp.shape(samples)[2], used)
+    return xp.mean(used, axis=(1, 2), keepdims=True) * xp.astype(size, used.dtype)
