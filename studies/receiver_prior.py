@@ -3,22 +3,23 @@
 Each link runs at the power for 10 % outage, with coherence blocks of 96 and of 16 vectors. Its cost
 is the mean rate that learning loses with the circular demapper, in dB of power. The objective is
 the root mean square of the costs, since a user minds its own link and not the average one. Half of
-the links have as many users as antennas, as so many published links do. Each value in turn moves by
+the links have as many users as antennas, as so many published links do. Each value in turn, on the links that depend on it, moves by
 factors of √2 while that gains more than the objective's own scatter. The seeds are not those on
 which ``studies.random_links`` judges the result.
 
-    python -m studies.receiver_prior [links] [sweeps]
+    python -m studies.receiver_prior [links for each value]
 """
 
 import sys
 from functools import cache
-from itertools import product
+from itertools import count, islice, product
 
 import numpy as np
 
 import slp_blocks as slp
 from slp_blocks.catalog.designs import RESERVED
 from slp_blocks.catalog.registry import find
+from slp_blocks.modulation.constellations import geometry
 from slp_blocks.receiving.blind import search
 from slp_blocks.receiving.blind.prior import PRIOR, Prior
 
@@ -27,12 +28,23 @@ from .random_links import FlatTrial, crossing, draw_link, lost_share
 LENGTHS, USERS, LEAST_GAIN_DB = (96, 16), 100, 0.002
 
 
+def reads(seed: int, name: str) -> bool:
+    """Whether the receiver of that link depends on the prior's value of this ``name``."""
+    link = draw_link(seed)
+    traits, is_real = find(link.design).criterion, geometry(link.constellation).real
+    return {
+        "interference": traits.interferes and traits.weighs_noise,
+        "unweighed": traits.interferes and not traits.weighs_noise,
+        "real": traits.interferes and traits.widely_linear and is_real,
+        "fading": bool(PRIOR.fading_of(traits)),
+    }.get(name, traits.overshoots)
+
+
 class Case:
     def __init__(self, seed: int) -> None:
         link = draw_link(seed)
         link = link._replace(antennas=link.users) if seed // len(RESERVED) % 2 else link
         self.trial = trial = FlatTrial(link, LENGTHS[0], -(-USERS // link.users))
-        self.traits = find(link.design).criterion
 
         def lost(power_db: float) -> np.ndarray:
             return lost_share(trial.llr(power_db, False, "circular"), trial.bits)
@@ -41,16 +53,7 @@ class Case:
         power_db = crossing(lambda db: np.quantile(lost(db), 0.9), 0.5, start_db)
         self.y, self.given = trial.send(power_db)[0], lost(power_db).mean()
         self.per_db = self.given - lost(power_db + 1).mean()
-        self._cost_db = cache(self._measure)
-
-    def cost_db(self, prior: Prior) -> np.ndarray:
-        """Values that this link's design never reads are reset, so that its cost is reused."""
-        read = {"interference" if self.traits.weighs_noise else "unweighed"}
-        read |= {"real"} if self.trial.points.points.imag.max() == 0 else set()
-        read = read if self.traits.interferes else set()
-        read |= {"decay", "free", "tail", "counted"} if self.traits.overshoots else set()
-        read |= {"fading"} if PRIOR.fading_of(self.traits) else set()
-        return self._cost_db(PRIOR._replace(**{name: getattr(prior, name) for name in read}))
+        self.cost_db = cache(self._measure)
 
     def _measure(self, prior: Prior) -> np.ndarray:
         search.PRIOR, trial, lost = prior, self.trial, []
@@ -62,26 +65,20 @@ class Case:
         return (np.array(lost) - self.given) / self.per_db
 
 
-def main(links: int = 108, sweeps: int = 1) -> Prior:
-    cases, prior = [Case(seed) for seed in range(links)], PRIOR
+def main(links: int = 24, names: tuple[str, ...] = Prior._fields) -> Prior:
+    case, prior = cache(Case), PRIOR
 
-    def objective(prior: Prior) -> float:
+    def objective(prior: Prior, cases: list[Case]) -> float:
         costs = np.maximum([case.cost_db(prior) for case in cases], 0)  # A gain offsets no loss.
         return np.sqrt(np.mean(costs**2))
 
-    for name, factor in list(product(Prior._fields, (2**0.5, 2**-0.5))) * sweeps:
+    for name, factor in product(names, (2**0.5, 2**-0.5)):
+        cases = [case(seed) for seed in islice((s for s in count() if reads(s, name)), links)]
         while True:
             rival = prior._replace(**{name: float(f"{getattr(prior, name) * factor:.2g}")})
-            costs = objective(prior), objective(rival)
-            print(
-                name,
-                *[
-                    f"{getattr(p, name):g}: {c:.3f}"
-                    for p, c in zip((prior, rival), costs, strict=True)
-                ],
-                flush=True,
-            )
-            if costs[1] > costs[0] - LEAST_GAIN_DB:
+            old, new = objective(prior, cases), objective(rival, cases)
+            print(f"{name}: {old:.3f} dB, and {new:.3f} at {getattr(rival, name):g}", flush=True)
+            if new > old - LEAST_GAIN_DB:
                 break
             prior = rival
     search.PRIOR = PRIOR
