@@ -1,13 +1,16 @@
-"""Whether the improper demapper ever needs more power than the circular one, for genie-aided users.
+"""Whether the improper demapper ever needs more power than the circular one.
 
-    python -m studies.demappers
+    python -m studies.demappers [blind]
 
-Every design meets every constellation that it takes, and both demappers see the same samples.
-``studies.random_links`` asks the same of the blind receivers.
+For genie-aided users, every design meets every constellation that it takes, and both demappers see
+the same samples. With ``blind`` it meets one of each kind at a BER of 1e-4, with a million bits.
+``studies.random_links`` compares the blind receivers in outage.
 """
 
 import itertools
+import sys
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 
@@ -56,6 +59,29 @@ def excess_db(link: Link) -> list[float]:
     return found
 
 
+def blind_excess_db(link: Link) -> float:
+    """At a BER of 1e-4: the ratio of the errors at one power, over the circular curve's slope."""
+    width = geometry(link.constellation).order.bit_length() - 1
+    trial = FlatTrial(link, 200, 10**6 // (200 * link.users * width))
+
+    @cache
+    def ber(db: float, learned: bool = True, demapper: str = "circular") -> float:
+        return np.mean((trial.llr(db, learned, demapper) > 0) != trial.bits) + 1e-6
+
+    db = crossing(lambda db: ber(db, False), 1e-4, 26 + 5 * width)
+    return 2 * np.log(ber(db, demapper="improper") / ber(db)) / np.log(ber(db - 2) / ber(db))
+
+
+def blind() -> None:
+    """With as many users as antennas, errors come from interference that is far from Gaussian."""
+    excess = []
+    for design, name in pairs():
+        if name in ("qpsk", "8psk", "16qam", "4pam"):
+            excess.append(blind_excess_db(Link(1, design, name, 8, 8, 10.0, 1.0, 0.0, 0.0)))
+            print(design, name, f"{excess[-1]:+.2f}", flush=True)
+    print(f"{len(excess)} pairs: median {np.median(excess):+.2f} dB, worst {max(excess):+.2f} dB")
+
+
 def main() -> None:
     for sizes in LINKS:
         links = [Link(1, *pair, *sizes, angle=0.0, path_loss_db=0.0) for pair in pairs()]
@@ -70,4 +96,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    blind() if sys.argv[1:] == ["blind"] else main()

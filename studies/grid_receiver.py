@@ -67,7 +67,8 @@ class GridTrial:
         )
         wanted = draws * link.users if draws else max(2, ELEMENTS // (grid.symbols * grid.carriers))
         shape = (-(-wanted // link.users), 1, link.users, grid.symbols, grid.carriers)
-        self.scored = slice(wanted)  # The weakest users come first, and outage is theirs.
+        # From the weakest user to the strongest, whose symbols overshoot most.
+        self.scored = np.linspace(0, link.users - 1, min(wanted, link.users)).round().astype(int)
         gains = 10 ** (-np.linspace(link.path_loss_db, 0, link.users) / 20)[:, None, None, None]
         taps = gaussian(rng, *shape[:3], link.antennas, 1, grid.taps) / np.sqrt(grid.taps)
         self.h = gains * np.fft.fft(taps, grid.carriers)
@@ -91,7 +92,7 @@ class GridTrial:
         bits = rng.integers(0, 2, (*shape[:3], self.is_data.sum() * self.points.bits_per_symbol))
         self.s, self.bits = (
             np.tile(self.pattern.pilots, (shape[0], 1, 1, 1, 1)),
-            bits[:, :, :wanted],
+            bits[:, :, self.scored],
         )
         self.s[..., self.is_data] = self.points.map(bits)
         own = ResourceGrid(*[part[:, self.scored] for part in self.pattern])
@@ -201,7 +202,7 @@ def measure(link: Link, improper: bool) -> tuple[float, ...]:
     return needed, *costs, ber(clean_db + 10, True)
 
 
-def random(links: int = 100, first_seed: int = 2100, every: int = 5) -> None:
+def random(links: int = 100, first_seed: int = 4000, every: int = 5) -> None:
     """The improper demapper is slow, and is measured on ``every`` so many links."""
     rows = []
     for link in map(draw_link, range(first_seed, first_seed + links)):

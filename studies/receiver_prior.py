@@ -3,9 +3,9 @@
 Each link runs at the power for 10 % outage, with coherence blocks of 96 and of 16 vectors. Its cost
 is the mean rate that learning loses with the circular demapper, in dB of power. The objective is
 the root mean square of the costs, since a user minds its own link and not the average one. Half of
-the links have as many users as antennas, as so many published links do. Each value in turn, on the links that depend on it, moves by
-factors of √2 while that gains more than the objective's own scatter. The seeds are not those on
-which ``studies.random_links`` judges the result.
+the links have as many users as antennas, as many published links do. Each value in turn moves by
+factors of √2, while that gains more than the objective's own scatter on the links that depend on
+it. The seeds are not those on which ``studies.random_links`` judges the result.
 
     python -m studies.receiver_prior [links for each value]
 """

@@ -77,8 +77,8 @@ class OFDMReceiver(Block):
     resource_grid : sionna.phy.ofdm.ResourceGrid
     stream_management : sionna.phy.mimo.StreamManagement
     design, constellation : str
-        Those of the ``OFDMPrecoder``. The constellation must have a name. With a list of one for
-        each stream, the LLRs are a list too, of [batch, num_tx, bits].
+        Those of the ``OFDMPrecoder``. With a list of one constellation for each stream, the LLRs
+        are a list too, of [batch, num_tx, bits].
     output : {"symbol", "bit"}
         ``"bit"`` gives LLRs, which allow for the ellipse of the noise and for the overshoot of
         outer symbols. With a [4, 4] ``jam`` they also use each element's mirror, for every design.

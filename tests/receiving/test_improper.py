@@ -99,3 +99,13 @@ def test_the_study_of_random_links_measures_one():
     result = measure(link, FlatTrial(link, 100, 10))
     assert abs(result.cost("circular")) < 1
     assert result.floor == {"circular": 0, "improper": 0}
+
+
+def test_interference_that_is_not_gaussian_does_not_mislead_a_narrow_ellipse():
+    link = trial("ci-mmse", jammer_db=10, users=8, draws=100)
+    assert errors(link, 32) < errors(link, 31.7, demapper="circular")
+
+
+def test_real_symbols_do_not_lighten_the_load_of_rzf():
+    link = trial("rzf", "8pam", jammer_db=10, users=8)
+    assert lost(link, 18, True, "circular").mean() < lost(link, 17, False, "circular").mean()
