@@ -140,6 +140,9 @@ def test_squid_gives_qam_one_gain_that_does_not_depend_on_the_data(no):
         ("mrt", "constant-envelope", "qpsk", True),
         ("squid", "1-bit", "16qam", True),
         ("min-ser", "constant-envelope", "8psk", False),
+        ("min-ser", "ideal", "4pam", False),  # No outer level is met.
+        ("min-ser", "ideal", "64qam", False),
+        ("pw-min-ser", "per-antenna", "8psk", True),
         ("pw-min-ser", "ideal", "qpsk", True),
         ("nc-min-ser", "1-bit", "16qam", True),
         ("quiet-min-ser", "per-antenna", "bpsk", True),
