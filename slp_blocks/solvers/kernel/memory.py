@@ -84,6 +84,20 @@ def _parts_address(context: Any, builder: Any, signature: Any, args: Any) -> Any
 
 
 @intrinsic
+def prefetch(typer: Any, parts: Any, index: Any) -> Any:
+    """Asks for the cache line of complex number ``index``, which may lie beyond the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        address = builder.bitcast(_parts_address(context, builder, signature, args)[0], pointer)
+        function = builder.module.declare_intrinsic("llvm.prefetch", fnty=kind)
+        builder.call(function, [address, flag(0), flag(2), flag(1)])  # Read, keep in L2, data.
+
+    return types.void(parts, types.int64), emit
+
+
+@intrinsic
 def load_complex(typer: Any, parts: Any, index: Any) -> Any:
     """The real and imaginary parts of ``LANES`` numbers from ``index`` on, in two vectors."""
     result = types.UniTuple(VECTOR, 2)

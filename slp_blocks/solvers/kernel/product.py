@@ -10,7 +10,7 @@ from ...backends import Array
 from ..problem import SYMBOL_TOLERANCE
 from .compile import allocating, helper
 from .lanes import UNROLL, get, matrix, put
-from .memory import item, load_complex, store, store_complex, transpose
+from .memory import item, load_complex, prefetch, store, store_complex, transpose
 from .simd import LANES, choose, larger, magnitude, multiply_add, multiply_subtract, zeros
 from .symbols import read, write
 
@@ -78,6 +78,16 @@ def _multiply(beams: Array, top: int, size: int, width: int, tile: Array) -> Non
 
 
 @helper
+def _ahead(array: Array, index: int) -> None:
+    """Fetches the next channel's tile. A CPU does not foresee so many short runs by itself."""
+    if len(array[1]):
+        prefetch(array[1], index)
+        prefetch(array[1], index + LANES // 2)
+    else:
+        prefetch(array[0], index)
+
+
+@helper
 def along_time(
     unpacked: Array, lane: int, symbols: Array, points: Array, shape: Array, place: Array,
     tile: Array, x: Array, known: Array,
@@ -87,6 +97,7 @@ def along_time(
     for k in range(users):
         n = (b * users + k) * length + t
         re, im = load_complex(symbols[1], n) if len(symbols[1]) else load_complex(symbols[0], n)
+        _ahead(symbols, n + users * length)
         put(tile, SYMBOLS, k, re)
         put(tile, SYMBOLS, users + k, im)
     _check(tile, users, points)
@@ -94,6 +105,7 @@ def along_time(
     for m in range(antennas):
         n = (b * antennas + m) * length + t
         re, im = get(tile, SIGNAL, 2 * m), get(tile, SIGNAL, 2 * m + 1)
+        _ahead(x, n + antennas * length)
         if len(x[1]):
             store_complex(x[1], n, re, im)
         else:

@@ -5,7 +5,7 @@ import numpy as np
 from ...backends import Array
 from .compile import cached
 from .dense import product_sum, scratch
-from .memory import load, load_complex, store_complex, transpose
+from .memory import load, load_complex, prefetch, store_complex, transpose
 from .simd import LANES, maximum, tag
 
 
@@ -15,6 +15,7 @@ def _exercise(matrix: Array, parts: Array) -> int:
     transpose(matrix, (0, 0, LANES), columns, (0, 0, LANES))
     re, im = load_complex(parts, 0)
     result = product_sum(load(columns, 1, 0), re, load(matrix, 2, 0), im)
+    prefetch(parts, 0)
     store_complex(parts, 0, result, re)
     return maximum(tag(result, 0))[1]
 
