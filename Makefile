@@ -70,8 +70,8 @@ calibration: .venv/ready
 bench: .venv/ready .venv-torch/ready
 	mkdir -p results
 	.venv/bin/python benchmarks/speed.py --plot results/speed.png
-	for script in $(wildcard $(patsubst %,benchmarks/%.py,sionna2 receivers demapper combiner)); do \
-		.venv-torch/bin/python $$script || exit; done
+	for script in sionna2 receivers demapper combiner; do \
+		.venv-torch/bin/python benchmarks/$$script.py || exit; done
 
 # Renews the manual's plots.
 figures: demo paper which-precoder ofdm calibration bench

@@ -185,6 +185,8 @@ class GridPrecoder:
         solution = configured.solve(problem, model, settings, self._returns_matrix)
         # A margin design would call a vector without data infeasible.
         idle = xp.all(inputs.s == 0, axis=1)
+        if not configured.design.criterion.exact:  # A search spends its power even on such a one.
+            solution = solution._replace(x=xp.where(idle[:, None], 0, solution.x))
 
         missed = xp.zeros_like(idle)
         if self._pilot_symbols.shape[0]:
