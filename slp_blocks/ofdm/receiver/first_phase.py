@@ -47,14 +47,14 @@ def first_phase(
     # Pilots arrive no louder than data do, which keeps a jammer on them from passing for them.
     # A design that controls one axis sends all their energy on it.
     data = scaled(seen.whitened(seen.y), math.sqrt(2 / axes))
-    loudest = xp.sqrt(
-        total(xp, dot(data, data) * seen.used) / (total(xp, seen.used) + TINY) / model.energy
-    )
+    power = total(xp, dot(data, data) * seen.used) / (total(xp, seen.used) + TINY)
+    loudest = xp.sqrt(power / model.energy)
     y, pilots = [(on_rows(re), on_rows(im)) for re, im in (seen.y, seen.pilots)]
     seen = seen._replace(whitener=seen.whitener and seen.whitener.map(on_rows))
     expected = seen.whitener.inverse().apply(*pilots) if seen.whitener else pilots
     turned = xp.complex(*y) * xp.conj(xp.complex(*expected))
 
+    # Periodograms over frequency and over time give the delay and the frequency offset.
     bins = max(256, 4 << (carriers - 1).bit_length())
     padded = xp.concat([turned, *[xp.zeros_like(turned)] * (bins // carriers)], axis=2)[..., :bins]
     n, t = [xp.astype(xp.arange(size, y[0]), xp.float32) for size in (carriers, symbols)]
@@ -70,9 +70,8 @@ def first_phase(
     even, each = offset + angle_of(total(xp, left)), offset + xp.take(angle_of(left), nearest, 1)
 
     # They are judged after the whitener, which magnifies both a turned signal and turned jamming.
-    angles = xp.stack(
-        [0 * (delay + on_rows(even)), delay + on_rows(even), delay + on_rows(each)], 0
-    )
+    turns = [delay + on_rows(in_time) for in_time in (even, each)]
+    angles = xp.stack([0 * turns[0], *turns], axis=0)
     z, pilots = seen.whitened(rotation(xp, -angles).apply(*y))[:axes], pilots[:axes]
     energy = dot(pilots, pilots)
     is_pilot = xp.astype(energy > 0, xp.float32)

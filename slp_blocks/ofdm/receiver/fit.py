@@ -9,8 +9,9 @@ from ...catalog.traits import PowerRule
 from ...interference.subcarriers import mirrored
 from ...receiving.blind.components import Vector
 from ...receiving.blind.fit import Fit, Fitted
+from ...receiving.blind.likelihood import Scores
 from ...receiving.blind.mixture import ROUNDING, TINY, dot, scaled
-from ...receiving.blind.model import Model, Parameters, Scores
+from ...receiving.blind.model import Model, Parameters
 from ...receiving.blind.report import Observation, total
 from .envelope import on_lattice
 from .likelihood import GridLikelihood, given
@@ -26,11 +27,13 @@ WILDEST = 16.0
 
 
 class GridFit(Fit):
+    """Its rounds take the noise for circular, until ``refined`` brings in ellipse and mirror."""
+
     trial_rounds, rounds = 1, 2
 
     def __init__(self, xp: Namespace, model: Model, seen: Observation) -> None:
         super().__init__(xp, model, seen)
-        self.price = MISFIT * model.traits.overshoots * self.count
+        self._price = MISFIT * model.traits.overshoots * self.count
         self._varies = model.traits.power_rule in (PowerRule.PER_CHANNEL, PowerRule.PER_USER)
         #: The search knows the law of overshoot better than the mixture does, so its means stay.
         self._is_held = model.traits.overshoots
@@ -70,7 +73,7 @@ class GridFit(Fit):
         return z, left.shifted(ROUNDING * noise.trace()), factor
 
     def signal(self, power: Array, noise: Array) -> Array:
-        """[U, 1, N]"""
+        """[U, 1, N]. What is smoothed is the power over the one expected of an even gain."""
         xp, used = self.xp, self.seen.used
         count = xp.sum(used, axis=1, keepdims=True)
         usual = xp.clip(total(xp, used * (power - noise)) / self.count, 0.0, None)
@@ -84,6 +87,7 @@ class GridFit(Fit):
         level = over_frequency(xp, xp.log(ratio + 1e-12), information, deviation=2.0)
         noise = xp.clip(expected - usual, 0.0, None) + 1e-7 * expected
         excess = expected * xp.exp(level) - noise
+        # The noise's own power is known only so well, and this stays about that far above 0.
         return (excess + xp.sqrt(excess**2 + noise**2 / (4 * information + 1))) / 2
 
     def improved(self, old: Parameters, is_trial: bool) -> Fitted:
@@ -92,10 +96,8 @@ class GridFit(Fit):
 
     def expected(self, old: Parameters, turning: Vector | None = None) -> tuple[Array, Scores]:
         """The E step."""
-        used, likelihood = (
-            self.seen.used,
-            GridLikelihood(self.xp, self.model, self._ellipse, old, self.z),
-        )
+        used = self.seen.used
+        likelihood = GridLikelihood(self.xp, self.model, self._ellipse, old, self.z)
         log_density, scores = likelihood.scores(turning)
         scores = {name: (used * both[0], used * both[1]) for name, both in scores.items()}
         return total(self.xp, log_density * used), scores
@@ -108,13 +110,14 @@ class GridFit(Fit):
         sums = total(xp, weighted if self._is_held else weighted + score)
         centre = sums / (total(xp, information) + TINY)
         weighted = weighted + score - centre * information
-        return centre + surface(xp, weighted, information, DEVIATIONS[name], self.price) - value
+        return centre + surface(xp, weighted, information, DEVIATIONS[name], self._price) - value
 
     def _noise(self, old: Matrix2, score: Array, information: Array) -> Matrix2:
         """The report plus circular noise, whose level is a factor in time and one in frequency."""
         xp, floor, deviation = self.xp, self.floor, DEVIATIONS["noise"]
         variance = floor + xp.clip(old.xx - self.reported.xx, 0.0, None)
         weight, level = information * variance**2, variance / floor
+        # The level that each element shows, times its weight.
         most = WILDEST * self.model.geometry.axes / 2
         shown = level * xp.clip(weight + score * variance, None, most)
         counts = {axis: xp.sum(weight, axis=axis, keepdims=True) for axis in (1, 2)}
@@ -129,14 +132,14 @@ class GridFit(Fit):
         def overall(values: Array, axis: int) -> Array:
             return total(xp, values * counts[axis]) / (total(xp, counts[axis]) + TINY)
 
+        # First the factor in time, beside the old one in frequency, and then the other way round.
         before = mean(weight * xp.log(level), 1)
         target = logarithm(shown * xp.exp(-before), 2)
-        in_time = over_time(
-            xp, (target - overall(target, 2)) * counts[2], counts[2], deviation, self.price
-        )
+        weighted = (target - overall(target, 2)) * counts[2]
+        in_time = over_time(xp, weighted, counts[2], deviation, self._price)
         target = logarithm(shown * xp.exp(-in_time), 1)
         centre = overall(before if self._is_held else target, 1)
-        rest = over_frequency(xp, target - centre, counts[1], deviation, self.price)
+        rest = over_frequency(xp, target - centre, counts[1], deviation, self._price)
         level = xp.exp(xp.clip(centre + rest + in_time, 0.0, 40.0))
         if self._ellipse.shape is None:
             return Matrix2.diagonal(floor * level)

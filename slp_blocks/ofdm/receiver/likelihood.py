@@ -15,8 +15,9 @@ from ...backends import numpy as host
 from ...backends.matrix2 import Matrix2
 from ...interference.subcarriers import mirrored
 from ...receiving.blind.components import Vector
+from ...receiving.blind.likelihood import Likelihood, Scores
 from ...receiving.blind.mixture import TINY, Mixture, dot, llr, softmax
-from ...receiving.blind.model import Likelihood, Model, Parameters, Scores
+from ...receiving.blind.model import Model, Parameters
 from ...receiving.blind.prior import PRIOR
 from ...receiving.blind.report import Observation, mapped
 
@@ -102,10 +103,8 @@ class GridLikelihood:
         if model.plane.size > HYPOTHESES:
             index = xp.argsort(-prior, axis=0)[: HYPOTHESES + 1]
             c = model.plane.like(xp, z[0], index)
-            fading = PRIOR.fading_of(model.traits)
-            mixture = Mixture(
-                xp, c, found.gain, found.noise, found.overshoot, 1.0 + 0 * c.met, fading
-            )
+            even, fading = 1 + 0 * c.met, PRIOR.fading_of(model.traits)
+            mixture = Mixture(xp, c, found.gain, found.noise, found.overshoot, even, fading)
             prior = -xp.sort(-prior, axis=0)
             rest = xp.sum(prior[HYPOTHESES:], axis=0, keepdims=True)
             prior = xp.concat([prior[:HYPOTHESES], rest], axis=0)

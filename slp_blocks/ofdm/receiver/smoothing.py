@@ -41,27 +41,22 @@ def surface(
     inverse = gram.shifted(1.0).inverse()
     terms = inverse.apply((r1 - m1 * r0 * share) / ridge, (r2 - m2 * r0 * share) / ridge)
     weights = ridge / xp.concat([inverse.xx, inverse.yy], axis=1) - ridge
-    terms = over_frequency(
-        xp, xp.concat(terms, axis=1), xp.clip(weights, 0.0, None), deviation, price
-    )
+    terms, weights = xp.concat(terms, axis=1), xp.clip(weights, 0.0, None)
+    terms = over_frequency(xp, terms, weights, deviation, price)
     constant = (r0 - m1 * terms[:, :1] - m2 * terms[:, 1:]) * share
     constant = over_frequency(xp, constant, m0, deviation, price)
     return constant + xp.matrix_transpose(powers[1:3]) @ terms
 
 
 def over_frequency(
-    xp: Namespace,
-    values: Array,
-    information: Array,
-    deviation: float,
-    misfit: Array = 0.0,
+    xp: Namespace, values: Array, information: Array, deviation: float, price: Array = 0.0
 ) -> Array:
     """The estimate of what ``values`` [..., N] measure, each with the variance 1 / ``information``.
 
     The candidates are 0, the mean, and the means under triangular windows of half-width 1, 2, 4,
     and so on. A Gaussian prior of that standard ``deviation`` holds the local means near the mean,
     and that near 0. Each candidate is weighed by Stein's unbiased estimate of its risk. All but 0
-    must also gain the nats of ``misfit``, which a wrong model would let them gain from nothing.
+    must also gain the nats of ``price``.
     """
     prior = 1 / deviation**2
     whole = xp.sum(information, axis=-1, keepdims=True) + prior
@@ -79,14 +74,14 @@ def over_frequency(
     # The degrees of freedom are the shares that the values have in their own estimates.
     of_mean = 1 - prior / whole
     local = xp.sum(information / (weights + prior), axis=-1, keepdims=True)
-    price = xp.concat(
-        [0 * of_mean[None] - ABSENT - misfit, of_mean[None], local + of_mean / 2], axis=0
+    prices = xp.concat(
+        [0 * of_mean[None] - ABSENT - price, of_mean[None], local + of_mean / 2], axis=0
     )
     error = xp.sum(information * (values - candidates) ** 2, axis=-1, keepdims=True) / 2
-    estimate = xp.sum(softmax(xp, -error - price)[0] * candidates, axis=0)
+    estimate = xp.sum(softmax(xp, -error - prices)[0] * candidates, axis=0)
     shrunk = information / (information + prior)
     distance = xp.abs(values - estimate) * xp.sqrt(information * shrunk)
-    distance = distance / xp.sqrt(LIMIT**2 + 2 * misfit / values.shape[-1] + 0 * whole)
+    distance = distance / xp.sqrt(LIMIT**2 + 2 * price / values.shape[-1] + 0 * whole)
     return estimate + (values - estimate) * shrunk * (1 - 1 / xp.clip(distance, 1.0, None))
 
 

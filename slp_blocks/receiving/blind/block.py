@@ -7,8 +7,9 @@ products and one exponential.
 from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
 from .fit import Fit, Fitted
+from .likelihood import Likelihood
 from .mixture import TINY, Posterior, dot, softmax
-from .model import Likelihood, Model, Parameters
+from .model import Model, Parameters
 from .report import Observation, mapped
 
 #: The starts compete on this many samples.
@@ -24,9 +25,8 @@ class BlockFit(Fit):
         super().__init__(xp, model, seen._replace(used=used, noise=noise, shape=shape))
 
     def circular(self) -> Parameters:
-        gain, variance, share, overshoot = self.searched(
-            self.z, self.model.variance(self.seen.noise)
-        )
+        """The fit with A = a I and circular noise, which the search finds by itself."""
+        gain, variance, share, overshoot = self.searched(self.z, self.floor)
         return Parameters(gain, Matrix2.diagonal(variance), share, overshoot)
 
     def refined(self, circular: Parameters) -> Fitted:
@@ -78,25 +78,20 @@ class BlockFit(Fit):
         precision, mean = mixture.precision, mixture.mean
         pull = precision.apply(*mean)
         constant = mixture.log_peak - dot(pull, mean) / 2
-        square = [
-            factor * precision[n] + 0 * constant for n, factor in ((0, -0.5), (1, -1), (3, -0.5))
-        ]
-        factors = xp.stack([constant, *pull, *square], axis=0)[:, :, 0, :, 0, 0]
+        xx, xy, _, yy = precision.map(lambda entry: entry + 0 * constant)
+        factors = xp.stack([constant, *pull, -xx / 2, -xy, -yy / 2], axis=0)[:, :, 0, :, 0, 0]
         logits = xp.permute_dims(xp.permute_dims(factors, (2, 1, 0)) @ powers, (1, 0, 2))
         weights, log_density = softmax(xp, logits, likelihood.stray)
 
         sums = powers @ xp.permute_dims(xp.astype(weights, xp.float64), (1, 2, 0))
         sums = xp.permute_dims(sums, (1, 2, 0))[:, :, None, :, None, None]
         n, x, y, xx, xy, yy = [sums[index] for index in range(6)]
-        residual = x - n * mean[0], y - n * mean[1]
-        xy = xy - mean[0] * y - mean[1] * residual[0]
-        scatter = Matrix2(
-            xx - mean[0] * (x + residual[0]), xy, xy, yy - mean[1] * (y + residual[1])
-        )
-        log_likelihood = xp.sum(log_density, axis=1)[:, None, None]
-        return Posterior(
-            log_likelihood, n, precision.apply(*residual), precision.transform(scatter)
-        )
+        # From the moments about 0 to those of the residual r about each component's mean.
+        r = x - n * mean[0], y - n * mean[1]
+        xx, yy = xx - mean[0] * (x + r[0]), yy - mean[1] * (y + r[1])
+        xy = xy - mean[0] * y - mean[1] * r[0]
+        square = precision.transform(Matrix2(xx, xy, xy, yy))
+        return Posterior(xp.sum(log_density, axis=1)[:, None, None], n, precision.apply(*r), square)
 
 
 def _at_least(xp: Namespace, covariance: Matrix2, floor: Matrix2) -> Matrix2:

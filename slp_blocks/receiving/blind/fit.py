@@ -12,8 +12,9 @@ from ...backends.matrix2 import Matrix2
 from ...catalog.noise_models import minor_axis
 from .components import Vector
 from .folding import folding_of
+from .likelihood import Scores
 from .mixture import TINY, dot
-from .model import Model, Parameters, Pattern, Scores
+from .model import Model, Parameters, Pattern
 from .operation import only_for
 from .report import Observation, count_of, mapped, total
 from .search import search
@@ -22,8 +23,8 @@ from .search import search
 LOAD = 0.5
 #: An overshoot of under a tenth of the gain is no more than an error of the gain.
 LEAST_OVERSHOOT = 0.1
-#: A stretched gain matters to a circular demapper where the loud axis has less than this SNR, since
-#: MMSE has the gain SNR / (1 + SNR), and lacks this many deviations of the noise in amplitude.
+#: A circular demapper feels a stretched gain only if the loud axis has an SNR below WEAK, since
+#: MMSE gives an axis the gain SNR / (1 + SNR). The axis then lacks over LACK deviations of noise.
 WEAK, LACK = 10.0, 0.2
 
 #: Parameters, and the log-likelihood [U, 1, 1] of those that they were improved from.
@@ -47,8 +48,9 @@ class Fit(ABC):
     def __init__(self, xp: Namespace, model: Model, seen: Observation) -> None:
         self.xp, self.model, self.seen, self.z = xp, model, seen, seen.whitened(seen.y)
         self.count = count_of(xp, seen.used, seen.y[0]) + TINY
-        #: The least noise that the likelihood sees, and the report from which C is counted.
+        #: The least variance that the likelihood sees in any direction.
         self.floor = model.variance(seen.noise)
+        #: The covariance to which unreported noise adds.
         self.reported = Matrix2.diagonal(self.floor)
 
     @abstractmethod
@@ -74,10 +76,8 @@ class Fit(ABC):
         folded, count = folding_of(geometry).fold(xp, z[0], z[1], shape), None
         if used is not None:
             used = xp.concat([used] * folding_of(geometry).axes, axis=1)
-            folded, count = (
-                xp.where(used > 0, folded, 1 / TINY),
-                xp.clip(total(xp, used)[:, 0], 1.0, None),
-            )
+            folded = xp.where(used > 0, folded, 1 / TINY)  # Sorting puts these last.
+            count = xp.clip(total(xp, used)[:, 0], 1.0, None)
         folded = xp.reshape(folded, (-1, xp.shape(folded)[1] * xp.shape(folded)[2]))
         reported = xp.astype(variance[:, 0], xp.float64)
         found = search(xp, geometry, self.model.traits, folded, reported, count)
@@ -91,13 +91,12 @@ class Fit(ABC):
         if model.geometry.real:  # The imaginary part is noise, which may help to cancel jamming.
             across = self.signal(self.z[1] ** 2, reported.yy)
             reported = reported._replace(yy=reported.yy + across)
-        self.reported, (_, least, factor) = reported, self.unjammed(reported)
-        self.floor = least.determinant() / (least.trace() * factor)
+        _, least, factor = self.unjammed(reported)
+        self.reported, self.floor = reported, least.determinant() / (least.trace() * factor)
         plain = circular._replace(noise=reported.shifted(xp.clip(added, 0.0, None)))
         if model.pattern is not Pattern.NONE and self.seen.cross is None:
-            plain = plain._replace(
-                stretch=0 * plain.share + float(model.pattern is Pattern.MARGINS)
-            )
+            is_searched = model.pattern is Pattern.MARGINS  # The search has folded by that pattern.
+            plain = plain._replace(stretch=0 * plain.share + float(is_searched))
 
         trials = []
         for found in (plain, self._from_power(plain)):
@@ -168,19 +167,15 @@ class Fit(ABC):
         found = [circular.gain, model.variance(circular.noise)]
         if model.pattern is not Pattern.MATCHED or seen.shape is None:
             return found
-        cos, sin = minor_axis(xp, seen.shape)
 
         def snr(amplitude: Array) -> Array:
-            values = seen.used * amplitude**2 / seen.noise.xx
-            return xp.mean(values, axis=(1, 2), keepdims=True) / xp.mean(
-                seen.used, axis=(1, 2), keepdims=True
-            )
+            values, used = seen.used * amplitude**2 / seen.noise.xx, seen.used
+            return xp.mean(values, (1, 2), keepdims=True) / xp.mean(used, (1, 2), keepdims=True)
 
+        cos, sin = minor_axis(xp, seen.shape)
         x, y = [xp.astype(part, cos.dtype) for part in self.z]
-        loud, expected = (
-            xp.clip(snr(cos * y - sin * x) - 1, 0.0, None),
-            snr(circular.gain) * model.energy / 2,
-        )
+        loud = xp.clip(snr(cos * y - sin * x) - 1, 0.0, None)
+        expected = snr(circular.gain) * model.energy / 2
         needed = (loud < WEAK) & (xp.sqrt(expected) - xp.sqrt(loud) > LACK)
         return only_for(xp, needed, self._stretched, found, seen, circular)
 

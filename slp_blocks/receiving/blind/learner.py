@@ -5,8 +5,9 @@ from functools import partial
 from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
 from .block import BlockFit
+from .likelihood import Likelihood
 from .mixture import llr
-from .model import Likelihood, Model, Parameters, Pattern
+from .model import Model, Parameters, Pattern
 from .operation import GradientFree, in_pieces
 from .report import Observation
 
@@ -34,6 +35,8 @@ def _whole(model: Model, xp: Namespace, seen: Observation) -> list[Array]:
 
 
 class BlockLearner:
+    """For the users who share one ``model``."""
+
     def __init__(self, model: Model) -> None:
         self.model, width = model, model.plane.size
         #: Gives the gain and the variance on each axis, for a demapper that takes A for a I.

@@ -1,4 +1,4 @@
-"""The likelihood of the blind receivers: a Gaussian mixture, on one axis or in the plane.
+"""The Gaussian mixture that the blind receivers' samples follow, on one axis or in the plane.
 
 Arrays are [C, axes, ..., U, S, N]: components, axes that are independent of each other, users,
 OFDM symbols and subcarriers. A coherence block is one row, with S = 1.
