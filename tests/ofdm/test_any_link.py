@@ -26,6 +26,7 @@ def lost(link, power_db, learned, demapper="circular"):
         ("pw-blp", "32psk", 38, {"users": 1, "antennas": 3}),  # A stretch can pass for a turn.
         ("zf", "8pam", 42, {}),  # The pilots' noise lies across real symbols.
         ("nc-msm", "qpsk", 48, {"path_loss_db": 20}),  # The guard follows the jammer.
+        ("nc-slp", "qpsk", 29, {"grid": Grid(30, taps=1, in_time=False)}),  # Its margins differ.
         ("pw-msm", "16psk", 56, {"path_loss_db": 28, "grid": Grid(32)}),  # Strong users overshoot.
         ("zf", POINTS["apsk"], 38, {}),
         ("pw-slp", POINTS["turned"], 24, {}),

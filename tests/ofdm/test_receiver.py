@@ -280,3 +280,9 @@ def test_null_subcarriers_may_hold_anything():
     nulls = np.where(link.grid.occupied, 0, np.nan)
     found = receive(y + nulls, link.no + nulls, link.jam + nulls[:, None, None])
     np.testing.assert_allclose(found, receive(y, link.no, link.jam), atol=1e-3)
+
+
+def test_a_subcarrier_of_small_symbols_is_no_notch():
+    s, y, receive = one_user("16pam", np.full((1, 6, 256), 1e4))
+    y[..., 100] = 1e4 * np.sign(s[..., 100]) * abs(s).min()
+    assert abs(receive(y)[0].real - y.real / 1e4).max() < 0.01

@@ -84,7 +84,8 @@ class GridFit(Fit):
             ratio = 0 * ratio + total(xp, ratio * count) / self.count
         # Gaussian samples would give its logarithm this information, and a constellation more.
         information = count * self.model.geometry.axes / 2
-        level = over_frequency(xp, xp.log(ratio + 1e-12), information, deviation=2.0)
+        # A few symbols that are all small must not pass for a notch.
+        level = over_frequency(xp, xp.log(ratio + 1e-12), information, 2.0, keeps_outliers=False)
         noise = xp.clip(expected - usual, 0.0, None) + 1e-7 * expected
         excess = expected * xp.exp(level) - noise
         # The noise's own power is known only so well, and this stays about that far above 0.

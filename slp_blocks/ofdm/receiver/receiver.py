@@ -111,7 +111,7 @@ class GridReceiver:
         if self._in_bits and size == 4 and self._mirror_pairs is None:
             return with_mirror(xp, report, no, jam, self._occupied, by_user)
         # A jammer that is improper in time is circular on each subcarrier, and stretches no gain.
-        is_stretched = size == 2 and model.pattern is Pattern.MATCHED
+        is_stretched = size == 2 and model.pattern is not Pattern.NONE
         has_ellipse = size > 0 and self._in_bits and not model.whitens
         return report if is_stretched or has_ellipse else report._replace(shape=None)
 

@@ -49,7 +49,12 @@ def surface(
 
 
 def over_frequency(
-    xp: Namespace, values: Array, information: Array, deviation: float, price: Array = 0.0
+    xp: Namespace,
+    values: Array,
+    information: Array,
+    deviation: float,
+    price: Array = 0.0,
+    keeps_outliers: bool = True,
 ) -> Array:
     """The estimate of what ``values`` [..., N] measure, each with the variance 1 / ``information``.
 
@@ -79,6 +84,8 @@ def over_frequency(
     )
     error = xp.sum(information * (values - candidates) ** 2, axis=-1, keepdims=True) / 2
     estimate = xp.sum(softmax(xp, -error - prices)[0] * candidates, axis=0)
+    if not keeps_outliers:
+        return estimate
     shrunk = information / (information + prior)
     distance = xp.abs(values - estimate) * xp.sqrt(information * shrunk)
     distance = distance / xp.sqrt(LIMIT**2 + 2 * price / values.shape[-1] + 0 * whole)
