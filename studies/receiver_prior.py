@@ -31,11 +31,12 @@ LENGTHS, USERS, LEAST_GAIN_DB = (96, 16), 100, 0.002
 def reads(seed: int, name: str) -> bool:
     """Whether the receiver of that link depends on the prior's value of this ``name``."""
     link = draw_link(seed)
-    traits, is_real = find(link.design).criterion, geometry(link.constellation).real
+    traits = find(link.design).criterion
+    is_light = geometry(link.constellation).real and traits.widely_linear
     return {
-        "interference": traits.interferes and traits.weighs_noise,
-        "unweighed": traits.interferes and not traits.weighs_noise,
-        "real": traits.interferes and traits.widely_linear and is_real,
+        "interference": traits.interferes and traits.weighs_noise and not is_light,
+        "unweighed": traits.interferes and not traits.weighs_noise and not is_light,
+        "real": traits.interferes and is_light,
         "fading": bool(PRIOR.fading_of(traits)),
     }.get(name, traits.overshoots)
 

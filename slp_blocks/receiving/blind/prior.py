@@ -42,7 +42,7 @@ class Prior(NamedTuple):
 
     interference: float = 0.59  #: a regularised design's mean interference over the noise
     unweighed: float = 0.83  #: the same for one that does not weigh each user's own noise
-    real: float = 0.12  #: the factor on both where real symbols halve the load
+    real: float = 0.05  #: the same where real symbols halve the load
     decay: float = 1.0  #: the chance of an overshoot falls as this power of its mean
     free: float = 0.25  #: the odds of p = 1/2 against p = 1/4
     tail: float = 0.2  #: of the overshoot: 0 would be exponential, and a whitener makes it heavier
@@ -78,7 +78,7 @@ class Prior(NamedTuple):
         Interference comes with a signal, and fades where its ``amplitude`` is below the noise.
         """
         mean = self.interference if traits.weighs_noise else self.unweighed
-        mean = mean * traits.interferes * (self.real if real and traits.widely_linear else 1.0)
+        mean = (self.real if real and traits.widely_linear else mean) * traits.interferes
         mean = mean * amplitude**2 / (1 + amplitude**2) + TINY
         # An exponential law whose own mean is uncertain: the Lomax law with that mean.
         above = [(1 + np.maximum(edge - 1, 0) / (2 * mean)) ** -3 for edge in (low, high)]
