@@ -1,6 +1,7 @@
 """Times whole runs of the link, start-up and compilation aside. It needs Sionna 1 or 2."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ USERS, LENGTH, K, N, CODEWORDS = 8, 200, 500, 1000, 480
 LINK = {"precoder": {"design": "pw-slp"}, "channel": {"users": USERS}, "jammer": {"power_db": 10}}
 
 LEARNED = {"estimation.receiver": "learned"}
+BLIND = ("pw-slp", "rzf", "nc-slp", "pw-blp", "pw-ci-mmse")
 
 
 def _run(realisations: int, engine: str, changes: dict[str, Any]) -> Callable[[], Any]:
@@ -31,7 +33,7 @@ def coded_seconds(power_db: float, realisations: int = 240) -> list[float]:
 
 def _per_vector(*cases: tuple[str, dict[str, Any]], realisations: int = 1500) -> list[float]:
     runs = [_run(realisations, *case) for case in cases]
-    return [time / realisations / LENGTH for time in seconds(*runs, rounds=7)]
+    return [time / realisations / LENGTH for time in seconds(*runs, rounds=5)]
 
 
 def rows() -> list[Row]:
@@ -41,9 +43,12 @@ def rows() -> list[Row]:
         ours, eager = coded_seconds(power_db)
         name = f"Coded run, per codeword, {share} of them lost"
         found.append((name, ours, "Sionna's decoder, eagerly", eager))
-    sionna, numpy, learned = _per_vector(("sionna", {}), ("numpy", {}), ("numpy", LEARNED))
+    sionna, numpy = _per_vector(("sionna", {}), ("numpy", {}))
     found.append(("Uncoded run, `sionna` engine", sionna, "`numpy` engine", numpy))
-    found.append(("Uncoded run, blind receivers", learned, "genie-aided receivers", numpy))
+    for design, demapper in product(BLIND, ("circular", "improper")):
+        given = {"precoder.design": design, "precoder.demapper": demapper}
+        times = _per_vector(("numpy", {**given, **LEARNED}), ("numpy", given), realisations=480)
+        found.append((f"Blind, `{design}`, {demapper}", times[0], "genie-aided", times[1]))
     return found
 
 
