@@ -202,7 +202,7 @@ def measure(link: Link, improper: bool) -> tuple[float, ...]:
     return needed, *costs, ber(clean_db + 10, True)
 
 
-def random(links: int = 100, first_seed: int = 4000, every: int = 5) -> None:
+def random(links: int = 100, first_seed: int = 4100, every: int = 5) -> None:
     """The improper demapper is slow, and is measured on ``every`` so many links."""
     rows = []
     for link in map(draw_link, range(first_seed, first_seed + links)):

@@ -219,7 +219,7 @@ def plot(results: list[Result], name: str) -> None:
     figure.savefig(RESULTS / name, dpi=130)
 
 
-def main(links: int = 100, first_seed: int = 3000) -> None:
+def main(links: int = 100, first_seed: int = 3100) -> None:
     plot(study(FlatTrial, links, first_seed), "learning_cost.png")
 
 

@@ -109,3 +109,12 @@ def test_interference_that_is_not_gaussian_does_not_mislead_a_narrow_ellipse():
 def test_real_symbols_do_not_lighten_the_load_of_rzf():
     link = trial("rzf", "8pam", jammer_db=10, users=8)
     assert lost(link, 18, True, "circular").mean() < lost(link, 17, False, "circular").mean()
+
+
+def test_a_vast_overshoot_does_not_hide_a_small_one():
+    assert errors(FlatTrial(draw_link(3034), draws=40), 82) == 0
+
+
+def test_deep_fades_of_the_margin_are_decided_by_their_sector():
+    link = trial("nc-msm", "8psk", jammer_db=10, users=8, draws=100)
+    assert errors(link, 42) <= errors(link, 41.7, demapper="circular")

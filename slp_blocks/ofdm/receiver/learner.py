@@ -8,6 +8,8 @@ from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
 from ...catalog.traits import PowerRule
 from ...receiving.blind.fit import Fitted, likelier
+from ...receiving.blind.likelihood import precise
+from ...receiving.blind.mixture import TINY
 from ...receiving.blind.model import Model, Parameters, Pattern
 from ...receiving.blind.operation import GradientFree, in_pieces
 from ...receiving.blind.report import Observation, mapped, total
@@ -15,8 +17,12 @@ from .fit import MISFIT, GridFit
 from .likelihood import GridLikelihood
 from .phase import PhaseFit, turned_back
 
-#: The rounds of EM under circular noise, and those for a user whose channel has turned.
-ROUNDS, TURNED_ROUNDS = 2, 6
+#: The rounds of EM under circular noise. More would only follow the samples' accidents, unless the
+#: channel has changed since the precoder saw it.
+ROUNDS, MOST_ROUNDS = 2, 10
+#: A turn shows that, or an OFDM symbol with this factor on the usual noise. Such a user goes on
+#: while each round gains these nats for each element.
+EXCESS, PROGRESS = 1.5, 0.001
 
 
 def _circular(
@@ -32,21 +38,26 @@ def _circular(
     if turn and xp.is_eager() and not xp.any(turn.turned > 0):
         turn = None
 
-    def improve(done: Array, phase: Array, gain: Array, variance: Array, score: Array) -> list:
+    def improve(done: Array, goes_on: Array, *state: Array) -> list[Array]:
+        phase, gain, variance, before = state
         old = start._replace(gain=gain, noise=Matrix2.diagonal(variance))
         fit.z, turning = turn.at(phase) if turn else (fit.z, None)
-        log_likelihood, scores = fit.expected(old, turning)
+        score, scores = fit.expected(old, turning)
         new = fit.moved(old, scores)
-        state = new.gain, new.noise.xx, log_likelihood
+        level = xp.sum(seen.used * new.noise.xx / fit.floor, axis=2, keepdims=True)
+        loudest = xp.max(level / (xp.sum(seen.used, axis=2, keepdims=True) + TINY), axis=1)
+        usual = total(xp, level) / fit.count if model.traits.interferes and seen.pilots else 1.0
+        has_changed = loudest[:, None] > EXCESS * usual
         if turn and turning:
-            goes_on = (turn.turned > 0) | (done < ROUNDS)
-            state = mapped(partial(xp.where, goes_on), state, (gain, variance, score))
             phase = turn.improved(phase, gain, fit.z, turning, scores["phase"])
-        return [done + 1, phase, *state]
+            has_changed = has_changed | (turn.turned > 0)
+        state = mapped(partial(xp.where, goes_on), (phase, new.gain, new.noise.xx, score), state)
+        gains = has_changed & (score - before > PROGRESS * fit.count) & (done + 1 < MOST_ROUNDS)
+        return [done + 1, goes_on & (gains | (done + 1 < ROUNDS)), *state]
 
-    state = [xp.sum(zero[:0]), phase, start.gain + zero, start.noise.xx + zero, zero[:, :1, :1]]
-    rounds = TURNED_ROUNDS if turn else ROUNDS
-    _, phase, gain, variance, score = xp.while_loop(lambda done, *_: done < rounds, improve, state)
+    score = zero[:, :1, :1]
+    state = [xp.sum(zero[:0]), score == 0, phase, start.gain + zero, start.noise.xx + zero, score]
+    *_, phase, gain, variance, score = xp.while_loop(lambda _, on, *__: xp.any(on), improve, state)
     return phase, (start._replace(gain=gain, noise=Matrix2.diagonal(variance)), score)
 
 
@@ -119,5 +130,7 @@ class GridLearner:
             seen = seen._replace(cross=seen.cross.scaled(trust))
         elif seen.shape is not None and self._model.pattern is not Pattern.NONE:
             found = found._replace(stretch=stretch)
+        if seen.shape is not None and (seen.cross is None or not self._model.separates):
+            seen, found = precise(xp, self._model, seen, found)
         likelihood = GridLikelihood(xp, self._model, seen, found, seen.whitened(seen.y))
-        return [likelihood.llr() * seen.used[..., None]]
+        return [likelihood.llr() * xp.astype(seen.used, xp.float32)[..., None]]

@@ -91,7 +91,9 @@ class GridLikelihood:
         log_density, *rest = [
             xp.concat(parts, axis=len(parts[0].shape) - 4) for parts in zip(*results, strict=True)
         ]
-        weights, log_density = softmax(xp, xp.log(prior + TINY) + log_density)
+        weights, log_density = softmax(
+            xp, xp.astype(xp.log(prior + TINY), log_density.dtype) + log_density
+        )
         return [log_density, *[xp.sum(weights * values, axis=-4) for values in rest]]
 
     def _hypotheses(self) -> tuple[Array, Vector, Matrix2]:
@@ -110,7 +112,7 @@ class GridLikelihood:
             prior = xp.concat([prior[:HYPOTHESES], rest], axis=0)
             is_known = np.arange(HYPOTHESES + 1) < HYPOTHESES
             known = xp.asarray(is_known.astype(np.float32).reshape(-1, 1, 1, 1, 1), prior)
-        everywhere = xp.zeros_like(prior[:, :, :, :1]) + known
+        everywhere = xp.astype(xp.zeros_like(prior[:, :, :, :1]) + known, z[0].dtype)
 
         def there(values: Array) -> Array:
             return mirrored(xp, values * everywhere)[:, 0]

@@ -10,6 +10,7 @@ from typing import Any
 from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
 from ...catalog.noise_models import minor_axis
+from ...catalog.traits import PowerRule
 from .components import Vector
 from .folding import folding_of
 from .likelihood import Scores
@@ -23,6 +24,8 @@ from .search import search
 LOAD = 0.5
 #: An overshoot of under a tenth of the gain is no more than an error of the gain.
 LEAST_OVERSHOOT = 0.1
+#: The widest guard that is expected, in deviations of the noise: √ω for a confidence of 0.9.
+GUARD = 2.15
 #: A circular demapper feels a stretched gain only if the loud axis has an SNR below WEAK, since
 #: MMSE gives an axis the gain SNR / (1 + SNR). The axis then lacks over LACK deviations of noise.
 WEAK, LACK = 10.0, 0.2
@@ -145,12 +148,19 @@ class Fit(ABC):
             score, information = scores["stretch"]
             score = score - change * scores["gain and stretch"][0]
             change = self.step("stretch", old.stretch, score, information) / (1 + change)
-            new = new._replace(stretch=xp.clip(old.stretch + change, 0.0, 1.0))
+            stretch = xp.clip(old.stretch + change, 0.0, 1.0)
+            if self.model.traits.power_rule is PowerRule.PER_VECTOR:
+                # Its margin is the same for all boundaries, and only its guard follows the ellipse.
+                guard = GUARD * xp.sqrt(self.model.variance(self.reported))
+                most = guard / (new.gain * self.model.geometry.distance)
+                stretch = xp.where(stretch < most, stretch, most)
+            new = new._replace(stretch=stretch)
         if "overshoot" in scores:
             score, information = [total(xp, part) for part in scores["overshoot"]]
             # Its size is what the samples show, so μ falls as the gain grows.
             shrunk = xp.mean(old.gain / new.gain, axis=(1, 2), keepdims=True)
-            overshoot = old.overshoot * shrunk * xp.sqrt(1 + 2 * score / (information + 1))
+            squared = xp.clip(1 + 2 * score / (information + 1), 0.1, None)
+            overshoot = old.overshoot * shrunk * xp.sqrt(squared)
             passed, edges = [total(xp, part) for part in scores["share"]]
             new = new._replace(
                 overshoot=xp.clip(overshoot, LEAST_OVERSHOOT, None),

@@ -5,7 +5,7 @@ from functools import partial
 from ...backends import Array, Namespace
 from ...backends.matrix2 import Matrix2
 from .block import BlockFit
-from .likelihood import Likelihood
+from .likelihood import Likelihood, precise
 from .mixture import llr
 from .model import Model, Parameters, Pattern
 from .operation import GradientFree, in_pieces
@@ -56,6 +56,7 @@ class BlockLearner:
         return in_pieces(xp, 4 * model.plane.size, self._llr, seen, found)[0]
 
     def _llr(self, xp: Namespace, seen: Observation, found: Parameters) -> list[Array]:
-        by_axes = not _has_ellipse(self.model)
+        by_axes, used = not _has_ellipse(self.model), seen.used[..., None]
+        seen, found = (seen, found) if by_axes else precise(xp, self.model, seen, found)
         likelihood = Likelihood(xp, self.model, seen, found, by_axes, found.gain)
-        return [llr(xp, likelihood.chances(seen.whitened(seen.y))[1]) * seen.used[..., None]]
+        return [llr(xp, likelihood.chances(seen.whitened(seen.y))[1]) * used]

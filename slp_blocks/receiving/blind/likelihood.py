@@ -9,7 +9,7 @@ from .components import Components, Vector
 from .mixture import LARGEST_LLR, SPREAD, Mixture, Posterior, added, dot, scaled
 from .model import Model, Parameters, Pattern
 from .prior import PRIOR
-from .report import Observation
+from .report import Observation, mapped
 
 #: A few overshoots lie far beyond any Gaussian, and would be taken for noise. So this share of the
 #: samples may lie anywhere within so many times the samples' size.
@@ -18,6 +18,11 @@ STRAY, FARTHEST = 0.01, 10.0
 #: For each parameter, its score and the information that known symbols would give. Their quotient
 #: is the step of expectation-maximisation.
 Scores = dict[str, tuple[Array, Array]]
+
+
+def precise(xp: Namespace, model: Model, *given: Any) -> Any:
+    """In double precision, if LLRs in the plane must tell a small overshoot beside a vast one."""
+    return mapped(lambda v: xp.astype(v, xp.float64), given) if model.traits.overshoots else given
 
 
 class Likelihood:
@@ -91,6 +96,7 @@ class Likelihood:
         table, noise = self._model.points, Matrix2.diagonal(found.noise.trace() / 2)
         plain = Mixture(xp, table.like(xp, z[0]), found.gain, noise, None, None, 0.0)
         odds = xp.exp(xp.clip(self.stray - log_density, -LARGEST_LLR, LARGEST_LLR))
+        odds = xp.astype(odds, chances.dtype)
         return log_density, (chances + odds * plain.chances(z, table.bits)[1]) / (1 + odds)
 
     def scores(
