@@ -43,6 +43,11 @@ def test_whitened_mmse_needs_8_db_under_any_real_valued_jammer(jammer_db):
     assert np.mean(lost(trial("pw-blp", jammer_db=jammer_db, draws=100), 8) > 0.5) < 0.1
 
 
+def test_a_loud_axis_that_shows_nothing_is_not_trusted():
+    link = trial("pw-blp", draws=200)
+    assert np.mean(lost(link, 7) > 0.5) < np.mean(lost(link, 6.4, learned=False) > 0.5)
+
+
 def test_a_strong_jammer_costs_the_circular_demapper_under_1_db():
     link = trial("pw-ci-mmse", draws=100)
     learned, given = lost(link, 22, True, "circular"), lost(link, 21, False, "circular")

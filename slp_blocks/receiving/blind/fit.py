@@ -134,8 +134,14 @@ class Fit(ABC):
         else:
             assert shape is not None
             (quiet, interference), (loud, _) = seen_through(shape.adjugate()), seen_through(shape)
+            # MMSE gives an axis the gain SNR / (1 + SNR), and the whitener has cut the loud axis's
+            # SNR by a known factor. That holds unless its power shows, by three deviations.
+            depth = xp.clip(shape.gap(xp) / 2, TINY, 1.0)
+            snr, cut = quiet**2 * energy / noise.xx, (1 - depth) / (1 + depth)
+            shows = loud**2 * energy > 3 * noise.xx * xp.sqrt(2 / self.count)
+            loud = xp.where(shows, loud, quiet * cut * (1 + snr) / (1 + cut * snr))
             gain, contrast = (quiet + loud) / 2, (quiet - loud) / (quiet + loud)
-            stretch = xp.clip(contrast / (shape.gap(xp) / 2 + TINY), 0.0, 1.0)
+            stretch = xp.clip(contrast / depth, 0.0, 1.0)
         return plain._replace(gain=gain, stretch=stretch, noise=self.reported.shifted(interference))
 
     def moved(self, old: Parameters, scores: Scores) -> Parameters:
