@@ -8,7 +8,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from tests.flows import command, progress, refusal, rows, said, under_way
+from tests.flows import command, refusal, rows, said, under_way
 
 UMI = """
 blocks = 140
@@ -47,19 +47,22 @@ def test_all_curves_and_points_share_channels_that_are_drawn_once(plain):
     assert len({row["bit_errors"] for row in plain[0]}) == 4
 
 
-def test_killed_on_two_workers_and_resumed_with_no_word_from_sionna(plain, tmp_path, capsys):
+def test_killed_on_two_workers_and_resumed_with_no_word_from_sionna(tmp_path, capsys):
     as_installed = {key: value for key, value in os.environ.items() if not key.startswith("TF_")}
-    run = under_way(tmp_path, UMI, "--workers", "2", engine="sionna", env=as_installed)
+    endless = UMI.replace("140", "1000000")  # However quick the machine, it is killed midway.
+    run = under_way(tmp_path, endless, "--workers", "2", engine="sionna", env=as_installed)
     workers = psutil.Process(run.pid).children()
     run.kill()
     assert said(run, 60) == []
     assert (len(workers), [worker for worker in workers if not ends(worker)]) == (2, [])
-    assert 0 < progress(tmp_path) < 4 * 140
-    assert rows(tmp_path, UMI, out="out", engine="sionna") == plain[0]
-
     checkpoint = tmp_path / "out/checkpoint.json"
+    draws = max(tally["draws"] for tally in json.loads(checkpoint.read_text())["tallies"])
+    assert draws > 0
+    text = UMI.replace("140", str(draws + 40))
+    assert rows(tmp_path, text, out="out", engine="sionna") == rows(tmp_path, text, engine="sionna")
+
     checkpoint.write_text(
         json.dumps(json.loads(checkpoint.read_text()) | {"channel_sionna": "9.9"})
     )
-    line = refusal(capsys, command(tmp_path, UMI, engine="sionna"))
+    line = refusal(capsys, command(tmp_path, text, engine="sionna"))
     assert "the Sionna that draws the channels has changed from '9.9'" in line

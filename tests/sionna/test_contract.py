@@ -1,5 +1,7 @@
 """Every design through every adapter and mode, against the reference cases."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -40,7 +42,8 @@ def test_reference(case, mode):
 if not ON_TORCH:
     BY_SIZE = sorted(REFERENCE, key=lambda case: case.inputs[1].shape)
 
-    @pytest.mark.parametrize("first", range(0, len(BY_SIZE), 9))
+    # Compiling them all takes a sixth of the whole suite's time, so only CI does.
+    @pytest.mark.parametrize("first", range(0, len(BY_SIZE), 9 if os.environ.get("CI") else 36))
     def test_reference_under_xla(first):
         """Nine cases share a program, in which XLA compiles equal kernels only once."""
         cases = BY_SIZE[first : first + 9]
