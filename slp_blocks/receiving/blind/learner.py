@@ -42,7 +42,7 @@ class BlockLearner:
         #: Gives the gain and the variance on each axis, for a demapper that takes A for a I.
         self.circular = GradientFree(partial(_circular, model), [1, 1], width, on_host=False)
         sizes = [1, 1, 1, 1, model.plane.size, 1, 1, 1, 1]
-        self._whole = GradientFree(partial(_whole, model), sizes, width, on_host=False)
+        self._whole = GradientFree(partial(_whole, model), sizes, 8 * width, on_host=False)
 
     def llr(self, xp: Namespace, seen: Observation) -> Array:
         """[U, 1, T, bits], with gradients for the samples."""
@@ -53,7 +53,7 @@ class BlockLearner:
             found = found._replace(stretch=stretch)
         if _has_ellipse(model) and model.traits.overshoots and model.whitens:
             found = found._replace(weights=xp.permute_dims(weights, (2, 0, 1))[:, None, :, :, None])
-        return in_pieces(xp, 4 * model.plane.size, self._llr, seen, found)[0]
+        return in_pieces(xp, 16 * model.plane.size, self._llr, seen, found)[0]
 
     def _llr(self, xp: Namespace, seen: Observation, found: Parameters) -> list[Array]:
         by_axes, used = not _has_ellipse(self.model), seen.used[..., None]
