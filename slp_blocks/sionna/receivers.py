@@ -65,9 +65,9 @@ class Receiver(Block):
 class OFDMReceiver(Block):
     """Takes the place of Sionna's channel estimator and ``LMMSEEqualizer``, for any design.
 
-    Each receive antenna is a user on its own. From its data, and from pilots of either kind if
-    there are any, it estimates its gain, its phase and any noise beyond what it reported, over the
-    resource grid. The pilots are read from ``resource_grid`` at each call, as Sionna's
+    Each receive antenna is a user on its own. From its data it estimates its gain and any noise
+    beyond what it reported, over the resource grid. Pilots of either kind, if there are any, show
+    it a turn of the phase. They are read from ``resource_grid`` at each call, as Sionna's
     ``ResourceGridMapper`` reads them. Gradients treat all that is estimated as constant.
 
     The block is called as ``(y, no, jam=None, active=None)``.
